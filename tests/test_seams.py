@@ -18,8 +18,8 @@ def code_in(*places):
 def test_shared_code_names_no_models_own_key():
     own = {p.key for kind in kinds().values() for p in kind.parameters} - {p.key for p in POOL}
     own -= {"paths", "seed", "gamma"}  # also a deal's keys, and a risk figure
-    shared = code_in("analysis/*.py", "calibration/*.py", "pricing/*.py", "sheet/*.py", "sheet/parsing/*.py")
-    shared |= code_in("models/base.py", "models/spec.py", "sheet/readers/models.py", "sheet/functions/checks.py")
+    shared = code_in("analysis/*.py", "calibration/*.py", "pricing/*.py", "sheet/*.py", "sheet/cells/*.py")
+    shared |= code_in("modelling/base.py", "modelling/spec.py", "sheet/schemas/models.py", "sheet/functions/checks.py")
     assert [
         (name, key) for name, code in shared.items() for key in own if re.search(f'(?m)^[^>\n]*"{key}"', code)
     ] == []

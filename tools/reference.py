@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from xlcontagion.modelling.spec import ModelKind
 from xlcontagion.models import kinds
-from xlcontagion.models.spec import ModelKind
 from xlcontagion.portfolio.parameters import MATCH_CURVE, POOL
 from xlcontagion.sheet import call
 from xlcontagion.sheet.declarations import Function, Sample, Shape, functions

@@ -15,7 +15,7 @@ from xlcontagion.models import kinds
 from xlcontagion.sheet.actions import ACTIONS
 from xlcontagion.sheet.declarations import functions
 from xlcontagion.sheet.functions.constructors import ORDER_FILE, argument_keys
-from xlcontagion.sheet.readers import deals
+from xlcontagion.sheet.schemas import deals
 
 RECORD = Path(__file__).parent.parent / "tests" / "promises" / "surface.json"
 Surface = dict[str, list[str]]

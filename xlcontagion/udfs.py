@@ -8,7 +8,7 @@ from typing import Any
 import xlwings as xw
 
 from xlcontagion.hosts.excel import bridge, services, vba
-from xlcontagion.sheet.cells import Result
+from xlcontagion.sheet.cells.grids import Result
 from xlcontagion.sheet.declarations import functions
 
 

@@ -11,7 +11,7 @@ from xlcontagion.market.terms import TERMS_KEYS
 from xlcontagion.models import kinds
 from xlcontagion.sheet import call
 from xlcontagion.sheet.declarations import functions
-from xlcontagion.sheet.readers.deal_keys import DEAL_KEYS
+from xlcontagion.sheet.schemas.deal_keys import DEAL_KEYS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "glossary.md").read_text(encoding="utf-8")
 COPULA = [["model", "gaussian"], ["names", 20], ["spread_bp", 60], ["correlation", 0.3]]

@@ -1,6 +1,6 @@
 """The model that docs/development.md adds as its example. Importing this file registers it."""
 
-from xlcontagion.models.copula import FactorCopula
+from xlcontagion.modelling.copula import FactorCopula
 from xlcontagion.numerics.factor import REACH, Comonotone, Factor
 from xlcontagion.parameters import Parameter
 

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy.linalg import expm
 
-from xlcontagion.models.build import build_model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.enhanced_risk import EnhancedRisk
-from xlcontagion.models.spec import Spec
 
 
 def build(**keys):

@@ -8,14 +8,14 @@ from tests.models.dynamic_oracles import tape
 from tests.sheet.ranges import block
 from tests.sheet.results import column
 from xlcontagion import InputError
-from xlcontagion.models import kinds
-from xlcontagion.models.capabilities import (
+from xlcontagion.modelling.capabilities import (
     SupportsExpectedTimes,
     SupportsIntensities,
     SupportsOrdered,
     SupportsPairs,
     SupportsPaths,
 )
+from xlcontagion.models import kinds
 from xlcontagion.sheet import call
 
 SIZE = 12

@@ -15,10 +15,10 @@ from tests.models.enhanced_risk_oracles import Names, build, counts_by_expm, gen
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.market.legs import legs
-from xlcontagion.models.build import build_model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.enhanced_risk import EnhancedRisk
 from xlcontagion.models.infectious import Infectious
-from xlcontagion.models.spec import Spec
 from xlcontagion.portfolio.holdings import Portfolio
 
 PAPER = {"names": 60, "pd": 0.1, "pd_horizon": 10, "relaxation": 0.5}

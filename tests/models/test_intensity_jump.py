@@ -12,10 +12,10 @@ from tests.models.dynamic_oracles import Sets, count_generator, tape
 from tests.sheet.ranges import block
 from tests.sheet.results import column
 from xlcontagion import InputError
-from xlcontagion.models.build import build_model
+from xlcontagion.modelling.build import build_model
 from xlcontagion.sheet import call
-from xlcontagion.sheet.cells import to_grid
-from xlcontagion.sheet.readers.models import read_model
+from xlcontagion.sheet.cells.grids import to_grid
+from xlcontagion.sheet.schemas.models import read_model
 
 KEYS = {"base_intensity": 0.0033, "jumps": [0.00164, 0.00845, 0.0145, 0.00864, 0.0124, 0.0514]}
 BREAKS = [7, 13, 19, 25, 46]

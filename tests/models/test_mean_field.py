@@ -12,11 +12,11 @@ from scipy.sparse.linalg import expm_multiply, spsolve
 from scipy.stats import binom, norm
 
 from xlcontagion import InputError, limits
-from xlcontagion.models.build import build_model
-from xlcontagion.models.losses import loss_distribution
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.losses import loss_distribution
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.mean_field import MeanField
-from xlcontagion.models.spec import Spec
-from xlcontagion.numerics.normal import bounded_normal
+from xlcontagion.numerics.kernels.normal import bounded_normal
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.sheet import call
 

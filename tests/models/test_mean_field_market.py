@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve
 
-from xlcontagion.models.build import build_model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.mean_field import MeanField
 from xlcontagion.models.mean_field.market_tables import equilibrium_table, market_path, rightly_rated
-from xlcontagion.models.spec import Spec
 
 STATES = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
 RATING, HEALTH = np.array(STATES, dtype=float).T

@@ -7,10 +7,10 @@ from tests.models.dynamic_oracles import Sets, tape
 from tests.sheet.ranges import block
 from tests.sheet.results import column
 from xlcontagion import InputError
-from xlcontagion.models.build import build_model
+from xlcontagion.modelling.build import build_model
 from xlcontagion.sheet import call
-from xlcontagion.sheet.cells import to_grid
-from xlcontagion.sheet.readers.models import read_model
+from xlcontagion.sheet.cells.grids import to_grid
+from xlcontagion.sheet.schemas.models import read_model
 
 
 def network(size, seed, strength=0.3):

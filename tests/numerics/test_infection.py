@@ -7,8 +7,8 @@ import pytest
 
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
-from xlcontagion.numerics.infection import infection_distribution
-from xlcontagion.numerics.smooth_infection import smooth_distribution
+from xlcontagion.numerics.kernels.infection import infection_distribution
+from xlcontagion.numerics.kernels.smooth_infection import smooth_distribution
 
 
 def by_enumeration(direct, infection, steps):

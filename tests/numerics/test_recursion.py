@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from xlcontagion.numerics.attacks import Outcomes, staged_total
 from xlcontagion.numerics.grids import LossGrid
+from xlcontagion.numerics.kernels.attacks import Outcomes, staged_total
 from xlcontagion.numerics.recursion import Cases, mixed_distributions
 
 

@@ -11,7 +11,7 @@ from workbooks.source.kit.writing import draft
 from xlcontagion.errors import InputError
 from xlcontagion.hosts.workbook import Workbook, read_sheets
 from xlcontagion.sheet import call
-from xlcontagion.sheet.cells import Grid
+from xlcontagion.sheet.cells.grids import Grid
 
 FOLDER = Path(__file__).resolve().parents[1]
 NAMES = sorted(module.name for module in pkgutil.iter_modules(templates.__path__))

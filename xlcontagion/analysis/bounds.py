@@ -8,8 +8,8 @@ from xlcontagion import limits
 from xlcontagion.calibration.arbitrage import Programme
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.terms import Market
-from xlcontagion.models.losses import refuse_recovery_decay
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.losses import refuse_recovery_decay
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.pool import AveragedPool
 from xlcontagion.pricing.quoting import quoted_book

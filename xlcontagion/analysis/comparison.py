@@ -10,10 +10,10 @@ from xlcontagion.analysis.shocks import How, Shock, shocked, with_key_shocked
 from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.losses import loss_distribution
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.losses import loss_distribution
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.roots import rising_root, roots_on_grid, scan_for_sign_change
 from xlcontagion.portfolio.credit import CREDIT_KEYS
 from xlcontagion.portfolio.parameters import NAMES, POOL, RECOVERY_DECAY

@@ -4,8 +4,8 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import amounts
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import amounts
 from xlcontagion.numerics.arrays import Array, Indices, all_equal
 from xlcontagion.numerics.grids import spread_on_grid, whole_units
 from xlcontagion.pricing.statistics import tail_weights

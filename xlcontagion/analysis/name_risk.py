@@ -12,10 +12,10 @@ from xlcontagion.analysis.scenarios import Desk
 from xlcontagion.analysis.spreads import Start, with_spreads_moved
 from xlcontagion.errors import InputError
 from xlcontagion.market.legs import BP, Legs, legs
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsNameEffects
-from xlcontagion.models.copula import FactorCopula
-from xlcontagion.models.losses import amounts, recovery_decay
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsNameEffects
+from xlcontagion.modelling.copula import FactorCopula
+from xlcontagion.modelling.losses import amounts, recovery_decay
 from xlcontagion.numerics.arrays import Array, Indices, Mask, distinct_columns
 from xlcontagion.numerics.grids import loss_grid
 from xlcontagion.numerics.name_effects import without_line

@@ -12,8 +12,8 @@ from xlcontagion.errors import InputError, listing
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.legs import BP
 from xlcontagion.market.terms import Market
-from xlcontagion.models.fit_record import POOR_FIT_BP
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.fit_record import POOR_FIT_BP
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.pricing.swaps import Book, Prices
 from xlcontagion.remarks import Remark, note, warning
 

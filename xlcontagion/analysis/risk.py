@@ -13,8 +13,8 @@ from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.legs import BP, legs
-from xlcontagion.models.base import Model
-from xlcontagion.models.common_factor import CORRELATION, TAIL_CORRELATIONS
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.common_factor import CORRELATION, TAIL_CORRELATIONS
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import batch_error
 from xlcontagion.pricing.swaps import Book, index_spread_bp

@@ -19,11 +19,11 @@ from xlcontagion.market.discounting import HIGHEST_RATE, ZeroCurve
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.schedules import maturity_date
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.capabilities import SupportsTilt
-from xlcontagion.models.common_factor import CORRELATION
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.capabilities import SupportsTilt
+from xlcontagion.modelling.common_factor import CORRELATION
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Mask, first_true
 from xlcontagion.numerics.distributions import batch_error
 from xlcontagion.pricing.quoting import quoted_book

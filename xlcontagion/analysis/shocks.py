@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from xlcontagion.errors import InputError, suggest
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsTilt
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsTilt
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Mask, first_true
 from xlcontagion.portfolio.agency import notched
 from xlcontagion.portfolio.credit import CREDIT_KEYS, credit_columns

@@ -10,9 +10,9 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import expected_losses
-from xlcontagion.models.pd_matching import PdTarget
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import expected_losses
+from xlcontagion.modelling.pd_matching import PdTarget
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.numerics.roots import rising_root
 from xlcontagion.pricing.swaps import index_spread_bp

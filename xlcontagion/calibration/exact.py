@@ -16,13 +16,13 @@ from xlcontagion.calibration.arbitrage import Programme, Sides
 from xlcontagion.calibration.quotes import Fit, fit_to_quotes, require_something_to_fit
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.build import build_model
-from xlcontagion.models.capabilities import SupportsTilt
-from xlcontagion.models.fit_record import NEAR_ARBITRAGE_BP
-from xlcontagion.models.losses import refuse_recovery_decay
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.capabilities import SupportsTilt
+from xlcontagion.modelling.fit_record import NEAR_ARBITRAGE_BP
+from xlcontagion.modelling.losses import refuse_recovery_decay
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.numerics.tilting import tilted_step
+from xlcontagion.numerics.kernels.tilting import tilted_step
 from xlcontagion.portfolio.amounts import Amounts
 from xlcontagion.portfolio.pool import AveragedPool
 from xlcontagion.pricing.swaps import Book

@@ -8,9 +8,9 @@ import numpy as np
 from xlcontagion.calibration.exact import fit_exactly
 from xlcontagion.calibration.quotes import Fit, fit_to_quotes
 from xlcontagion.calibration.skew import fit_skew, is_skew_fit
-from xlcontagion.models.capabilities import SupportsTilt
-from xlcontagion.models.fit_record import FitRecord
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.capabilities import SupportsTilt
+from xlcontagion.modelling.fit_record import FitRecord
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.pricing.swaps import Book
 from xlcontagion.remarks import collected
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from xlcontagion.calibration.unknowns import Unknowns, pd_driver_key
 from xlcontagion.errors import InputError
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.roots import rising_root, roots_on_grid, scan_for_sign_change
 

@@ -10,11 +10,11 @@ from xlcontagion.calibration.search import Problem, Search
 from xlcontagion.calibration.unknowns import Unknowns, default_keys
 from xlcontagion.errors import InputError
 from xlcontagion.market.legs import BP
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.capabilities import SupportsDerivatives
-from xlcontagion.models.losses import amounts, recovery_decay
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.capabilities import SupportsDerivatives
+from xlcontagion.modelling.losses import amounts, recovery_decay
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.pricing.swaps import Book, Prices
 

@@ -10,8 +10,8 @@ from xlcontagion import limits
 from xlcontagion.calibration.unknowns import Unknowns
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.least_squares import least_squares
 

@@ -12,9 +12,9 @@ from xlcontagion.calibration.search import Problem, Search
 from xlcontagion.calibration.unknowns import Unknowns, default_keys
 from xlcontagion.market.instruments import SAME_POINT
 from xlcontagion.market.legs import BP
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.common_factor import (
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.common_factor import (
     CORRELATION,
     TAIL_CORRELATIONS,
     TAIL_PROBABILITIES,
@@ -22,7 +22,7 @@ from xlcontagion.models.common_factor import (
     CommonFactor,
     has_tails,
 )
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.roots import bracketed_roots
 from xlcontagion.portfolio.pool import Pool

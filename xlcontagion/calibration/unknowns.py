@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from xlcontagion.errors import InputError, listing
-from xlcontagion.models.common_factor import has_tails
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.common_factor import has_tails
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import log_complement
 from xlcontagion.portfolio.credit import CREDIT_KEYS

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import TextIO
 
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 
 class Figure(str):

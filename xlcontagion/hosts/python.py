@@ -13,7 +13,7 @@ from xlcontagion import limits
 from xlcontagion.errors import ModelWarning
 from xlcontagion.models import kind_named
 from xlcontagion.sheet import evaluate
-from xlcontagion.sheet.cells import Cell, Grid, Result
+from xlcontagion.sheet.cells.grids import Cell, Grid, Result
 from xlcontagion.sheet.dispatch import find
 
 Block = dict[str, Any]

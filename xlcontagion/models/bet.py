@@ -8,10 +8,10 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsPaths
-from xlcontagion.models.homogeneous import HomogeneousModel
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsPaths
+from xlcontagion.modelling.homogeneous import HomogeneousModel
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Mask
 from xlcontagion.numerics.default_times import first_crossings, snapshot_dates
 from xlcontagion.numerics.distributions import binomial

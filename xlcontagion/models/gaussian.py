@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from xlcontagion.errors import InputError
-from xlcontagion.models.common_factor import CORRELATION, TAILS, CommonFactor
-from xlcontagion.models.copula import FactorCopula
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.common_factor import CORRELATION, TAILS, CommonFactor
+from xlcontagion.modelling.copula import FactorCopula
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.mixtures import large_pool_limit

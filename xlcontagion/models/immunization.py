@@ -6,18 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from xlcontagion.models import direct_defaults
-from xlcontagion.models.capabilities import SupportsLossSources
-from xlcontagion.models.common_factor import CORRELATION, TAILS
-from xlcontagion.models.direct_defaults import DirectDefaults, share_in_place_of
-from xlcontagion.models.parameters import DIRECT_PD
+from xlcontagion.modelling import direct_defaults
+from xlcontagion.modelling.capabilities import SupportsLossSources
+from xlcontagion.modelling.common_factor import CORRELATION, TAILS
+from xlcontagion.modelling.direct_defaults import DirectDefaults, share_in_place_of
+from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.numerics.arrays import Array, Indices
-from xlcontagion.numerics.attacks import Outcomes, attack_mixture, pattern_given_outcomes, staged_sources, staged_total
 from xlcontagion.numerics.default_times import Spreading
 from xlcontagion.numerics.direct_levels import direct_by_share
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
+from xlcontagion.numerics.kernels.attacks import (
+    Outcomes,
+    attack_mixture,
+    pattern_given_outcomes,
+    staged_sources,
+    staged_total,
+)
 from xlcontagion.numerics.mixtures import case_runs
 from xlcontagion.numerics.name_effects import attack_effects
 from xlcontagion.parameters import Parameter

@@ -7,21 +7,21 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError
-from xlcontagion.models import direct_defaults
-from xlcontagion.models.base import Model, values_of_survivors
-from xlcontagion.models.common_factor import CORRELATION, TAILS
-from xlcontagion.models.direct_defaults import CONTAGION_SHARE, DirectDefaults, share_in_place_of
-from xlcontagion.models.parameters import DIRECT_PD
-from xlcontagion.models.sectors import BY_COLUMN, SECTOR_SIZES, SectorModel
+from xlcontagion.modelling import direct_defaults
+from xlcontagion.modelling.base import Model, values_of_survivors
+from xlcontagion.modelling.common_factor import CORRELATION, TAILS
+from xlcontagion.modelling.direct_defaults import CONTAGION_SHARE, DirectDefaults, share_in_place_of
+from xlcontagion.modelling.parameters import DIRECT_PD
+from xlcontagion.modelling.sectors import BY_COLUMN, SECTOR_SIZES, SectorModel
 from xlcontagion.numerics.arrays import Array, Indices, Mask, all_equal
 from xlcontagion.numerics.default_times import Spreading
 from xlcontagion.numerics.direct_levels import direct_by_share, infected, infection_rates
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
-from xlcontagion.numerics.infection import infection_distribution
+from xlcontagion.numerics.kernels.infection import infection_distribution
+from xlcontagion.numerics.kernels.smooth_infection import smooth_distribution
 from xlcontagion.numerics.name_effects import sector_effects
-from xlcontagion.numerics.smooth_infection import smooth_distribution
 from xlcontagion.numerics.stop_losses import LARGE_POOL
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool

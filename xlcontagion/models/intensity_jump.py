@@ -9,18 +9,18 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import (
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import (
     SupportsDerivatives,
     SupportsExpectedTimes,
     SupportsIntensities,
     SupportsPaths,
 )
-from xlcontagion.models.homogeneous import HomogeneousModel
-from xlcontagion.models.markov import MarkovModel
-from xlcontagion.models.parameters import BASE_INTENSITY
-from xlcontagion.models.pd_matching import PdTarget
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.homogeneous import HomogeneousModel
+from xlcontagion.modelling.markov import MarkovModel
+from xlcontagion.modelling.parameters import BASE_INTENSITY
+from xlcontagion.modelling.pd_matching import PdTarget
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask, first_true
 from xlcontagion.numerics.birth import birth_chain, birth_derivatives
 from xlcontagion.numerics.chains import Chain

@@ -15,17 +15,17 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsExpectedTimes, SupportsIntensities, SupportsPaths, SupportsTilt
-from xlcontagion.models.homogeneous import HomogeneousModel, Survivors
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsExpectedTimes, SupportsIntensities, SupportsPaths, SupportsTilt
+from xlcontagion.modelling.homogeneous import HomogeneousModel, Survivors
+from xlcontagion.modelling.markov import MarkovModel
+from xlcontagion.modelling.parameters import BASE_INTENSITY
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.intensity_jump import BREAKS, JUMPS, IntensityJump
-from xlcontagion.models.markov import MarkovModel
-from xlcontagion.models.parameters import BASE_INTENSITY
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.numerics.distributions import safe_log
+from xlcontagion.numerics.kernels.tilting import tilted_step
 from xlcontagion.numerics.samples import Sample
-from xlcontagion.numerics.tilting import tilted_step
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.remarks import Remark, note

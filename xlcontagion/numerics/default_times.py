@@ -8,7 +8,7 @@ from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Indices, Mask, Random
 from xlcontagion.numerics.factor import Factor
-from xlcontagion.numerics.infection import log_escape
+from xlcontagion.numerics.kernels.infection import log_escape
 from xlcontagion.numerics.samples import Sample
 
 _DRAWS = Cost("the simulated defaults", call=1e-3, draws=8e-8)

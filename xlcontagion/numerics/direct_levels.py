@@ -15,7 +15,7 @@ from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Indices, distinct_columns
 from xlcontagion.numerics.distributions import log_complement
 from xlcontagion.numerics.factor import Factor
-from xlcontagion.numerics.infection import count_distributions, log_escape
+from xlcontagion.numerics.kernels.infection import count_distributions, log_escape
 from xlcontagion.numerics.roots import bracketed_roots
 
 _AVERAGE = Cost("solving the direct default probabilities", call=5e-4, probabilities=6e-8)

@@ -14,7 +14,7 @@ from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.factor import Factor
 from xlcontagion.numerics.grids import LossGrid
-from xlcontagion.numerics.infection import NEGLIGIBLE_IN_A_STATE, sector_distribution
+from xlcontagion.numerics.kernels.infection import NEGLIGIBLE_IN_A_STATE, sector_distribution
 
 _GAINS = Cost("each name's effect", probabilities=4e-8, points=3e-9, passes=1.5e-5)
 _AHEAD = Cost("each sector's effect", points=5e-8)

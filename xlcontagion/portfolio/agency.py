@@ -10,7 +10,6 @@ import numpy as np
 from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.patterns import regex
 
 RATINGS = tuple("Aaa Aa1 Aa2 Aa3 A1 A2 A3 Baa1 Baa2 Baa3 Ba1 Ba2 Ba3 B1 B2 B3 Caa1 Caa2 Caa3 Ca C".split())
 _LETTER_RATINGS = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC+ CCC CCC- CC C".split()
@@ -81,16 +80,16 @@ INDUSTRIES: Mapping[int, str] = dict(
     )
 )
 
-_MARKS = regex(
+_MARKS = re.compile(
     r"\(.*?\)|\[.*?\]|/?\s*[*\u2190-\u2199\u25b2\u25bc].*|/ld\b"
     r"|[ ,;/]+(?:on|watch|cw|rur|r?w[np]|review|neg|pos|sta|dev|sf|u).*"
 )
-_HIGH, _LOW = regex(r" ?\((?:high|h)\)| high\b"), regex(r" ?\((?:low|l)\)| low\b")  # DBRS's plus and minus
-_MOODYS = regex(r"(?:\(P\))?(?:Aaa|Ca\b|(?i:aa|a|baa|ba|b|caa)[123])")
-_SHORT_TERM = regex(r"[AP]-[123]\+?|F[123]\+?|NP")
+_HIGH, _LOW = re.compile(r" ?\((?:high|h)\)| high\b"), re.compile(r" ?\((?:low|l)\)| low\b")  # DBRS's plus and minus
+_MOODYS = re.compile(r"(?:\(P\))?(?:Aaa|Ca\b|(?i:aa|a|baa|ba|b|caa)[123])")
+_SHORT_TERM = re.compile(r"[AP]-[123]\+?|F[123]\+?|NP")
 _WATCH = r"(?:watch|cw|rur|review)\W*(?:for\W*)?(?:possible\W*)?"
-_WATCH_DOWN = regex(rf"\*\s?-|[\u2193\u25bc]|\brwn\b|{_WATCH}(?:neg|d(?:ow)?n|-)|neg\w* watch")
-_WATCH_UP = regex(rf"\*\s?\+|[\u2191\u25b2]|\brwp\b|{_WATCH}(?:pos|up|\+)|pos\w* watch")
+_WATCH_DOWN = re.compile(rf"\*\s?-|[\u2193\u25bc]|\brwn\b|{_WATCH}(?:neg|d(?:ow)?n|-)|neg\w* watch")
+_WATCH_UP = re.compile(rf"\*\s?\+|[\u2191\u25b2]|\brwp\b|{_WATCH}(?:pos|up|\+)|pos\w* watch")
 _UNRATED = frozenset(
     {
         "nr",

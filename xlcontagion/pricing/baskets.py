@@ -7,8 +7,8 @@ from xlcontagion.limits import Cost
 from xlcontagion.market.legs import legs
 from xlcontagion.market.schedules import Maturity
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import amounts, recovery_rates
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import amounts, recovery_rates
 from xlcontagion.numerics.arrays import all_equal
 from xlcontagion.pricing.swaps import fair_spread_bp
 

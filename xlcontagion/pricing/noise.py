@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import amounts
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import amounts
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.pricing.statistics import hit_probabilities
 from xlcontagion.remarks import Remark, warning

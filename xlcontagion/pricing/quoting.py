@@ -11,7 +11,7 @@ from xlcontagion.market.instruments import SAME_POINT, Instrument
 from xlcontagion.market.legs import BP, flat_curve_upfront, legs
 from xlcontagion.market.schedules import maturity_date, term_of
 from xlcontagion.market.terms import Market, Terms
-from xlcontagion.models.base import Model
+from xlcontagion.modelling.base import Model
 from xlcontagion.numerics.arrays import first_true
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.pricing.swaps import Book

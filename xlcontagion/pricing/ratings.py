@@ -5,8 +5,8 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.market.instruments import tranche_share
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import loss_distribution
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import loss_distribution
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.agency import IDEALIZED, IDEALIZED_SEVERITY, RATINGS, DefaultTable
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import loss_distribution
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import loss_distribution
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution, batch_error
 

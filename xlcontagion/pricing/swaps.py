@@ -14,8 +14,8 @@ from xlcontagion.market.instruments import Instrument, tranche_share
 from xlcontagion.market.legs import BP
 from xlcontagion.market.schedules import Maturity
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import amounts, expected_losses, loss_distribution
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import amounts, expected_losses, loss_distribution
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.numerics.stop_losses import LARGE_POOL
 from xlcontagion.portfolio.amounts import Amount, Amounts

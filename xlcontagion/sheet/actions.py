@@ -7,9 +7,9 @@ from typing import Any
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError, listing, suggest
-from xlcontagion.sheet.cells import Grid, is_blank, to_grid, to_rows, trimmed
+from xlcontagion.sheet.cells.frames import from_pandas
+from xlcontagion.sheet.cells.grids import Grid, is_blank, to_grid, to_rows, trimmed
 from xlcontagion.sheet.dispatch import call
-from xlcontagion.sheet.frames import from_pandas
 from xlcontagion.sheet.parsing.headers import letters
 
 STAMP_KEY = "fit_inputs"

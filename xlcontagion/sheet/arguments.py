@@ -11,14 +11,13 @@ from xlcontagion.market.discounting import DatedCurve, ZeroCurve
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.schedules import Maturity
 from xlcontagion.market.terms import Terms
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.remarks import report, warning
-from xlcontagion.sheet.cells import EXCEL_EPOCH, Cell, Grid
-from xlcontagion.sheet.declarations import Argument
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.blocks.ranges import Reader, between, each, listed, one, unitless
+from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell, Grid
+from xlcontagion.sheet.cells.numbers import (
     FIRST_SERIAL,
     bp_of,
     date_of,
@@ -28,15 +27,16 @@ from xlcontagion.sheet.parsing.numbers import (
     switch_of,
     years_of,
 )
-from xlcontagion.sheet.parsing.ranges import Reader, between, each, listed, one, unitless
+from xlcontagion.sheet.declarations import Argument
+from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.readers.curves import is_several_rates, read_rate
 from xlcontagion.sheet.readers.instruments import odd_maturities
-from xlcontagion.sheet.readers.models import read_model
 from xlcontagion.sheet.readers.portfolios import read_portfolio
 from xlcontagion.sheet.readers.positions import read_positions
 from xlcontagion.sheet.readers.quotes import read_quotes
-from xlcontagion.sheet.readers.terms import read_terms
 from xlcontagion.sheet.readers.tranches import split_tranches
+from xlcontagion.sheet.schemas.models import read_model
+from xlcontagion.sheet.schemas.terms import read_terms
 
 Value = TypeVar("Value")
 STANDARD = Terms()

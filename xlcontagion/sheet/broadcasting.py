@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from xlcontagion.errors import InputError
 from xlcontagion.limits import MAX_CELLS, steps
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.sheet.cells import Grid, Result, filled_cells, to_cell, to_rows
+from xlcontagion.sheet.cells.grids import Grid, Result, filled_cells, to_cell, to_rows
 from xlcontagion.sheet.declarations import Argument
 
 

@@ -9,10 +9,10 @@ from xlcontagion.cache import Cache
 from xlcontagion.errors import listing
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.review import review
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.review import review
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.pricing.positions import Blotter
 from xlcontagion.pricing.quoting import index_level_remarks, quoted_book

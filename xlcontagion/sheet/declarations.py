@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar, get_args
 
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.sheet.cells import Grid, Result
-from xlcontagion.sheet.frames import Labels
+from xlcontagion.sheet.cells.frames import Labels
+from xlcontagion.sheet.cells.grids import Grid, Result
 
 Shape = Literal["values", "cells", "table", "keyed", "summary", "block", "lines"]
 """`values` follow the shape of the ranges given, and `cells` have their own. A `table` has a header row. `keyed` rows

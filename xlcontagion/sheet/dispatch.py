@@ -13,9 +13,9 @@ from xlcontagion.errors import InputError, suggest
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.remarks import collected, report
 from xlcontagion.sheet.broadcasting import Layout, read_one_by_one
-from xlcontagion.sheet.cells import Grid, Result, is_blank, to_cell, to_grid, to_rows
+from xlcontagion.sheet.cells.frames import doubt_alignment, from_pandas
+from xlcontagion.sheet.cells.grids import Grid, Result, is_blank, to_cell, to_grid, to_rows
 from xlcontagion.sheet.declarations import Function, functions
-from xlcontagion.sheet.frames import doubt_alignment, from_pandas
 
 # Results are kept pickled: no caller can then change one, and the garbage collector has no rows to visit.
 RESULTS: Cache[bytes] = Cache(10_000_000, lambda pickled: 2_000 + len(pickled))

@@ -13,7 +13,7 @@ from xlcontagion import InputError, limits
 from xlcontagion.hosts import templates
 from xlcontagion.hosts.workbook import Workbook, read_sheets
 from xlcontagion.sheet.actions import ACTIONS, Action, fingerprint
-from xlcontagion.sheet.cells import to_grid
+from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.declarations import functions
 
 AWKWARD = [["=1+1", "@x", "3-6%"], ["'quoted", "1/2", "TRUE"]]

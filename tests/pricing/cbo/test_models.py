@@ -11,10 +11,10 @@ from tests.pricing.cbo.oracle import DEAL, HEADER, NOTES, cbo, curve_timing, fig
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import columns
 from xlcontagion import InputError
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models import kinds
-from xlcontagion.models.spec import Spec
 from xlcontagion.sheet import call
-from xlcontagion.sheet.readers.models import model_rows
+from xlcontagion.sheet.schemas.models import model_rows
 
 BET = {"model": "bet", "diversity": 12, "hazard": 0.06, "recovery": 0.35}
 TIMING = curve_timing(0.06, 8, 2)

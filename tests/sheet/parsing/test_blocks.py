@@ -5,10 +5,10 @@ import pytest
 
 from tests.sheet.readers.cells import refused
 from xlcontagion.market.terms import PRESETS
-from xlcontagion.sheet.cells import to_grid
+from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.readers.curves import read_rate
-from xlcontagion.sheet.readers.models import model_rows, read_model
-from xlcontagion.sheet.readers.terms import read_terms
+from xlcontagion.sheet.schemas.models import model_rows, read_model
+from xlcontagion.sheet.schemas.terms import read_terms
 
 JUMPS = [["model", "intensity_jump"], ["names", 125], ["base_intensity", 0.0033]]
 

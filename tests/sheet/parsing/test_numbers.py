@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from tests.sheet.readers.cells import refused
 from xlcontagion import InputError
+from xlcontagion.sheet.cells.numbers import bp_of, date_of, decimal_mark, maturity_of, plain_of, years_of
 from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.numbers import bp_of, date_of, decimal_mark, maturity_of, plain_of, years_of
 
 
 @pytest.mark.parametrize(

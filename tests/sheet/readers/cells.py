@@ -4,7 +4,7 @@ import pytest
 
 from xlcontagion import InputError
 from xlcontagion.sheet import call
-from xlcontagion.sheet.cells import to_grid
+from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.readers.portfolios import read_portfolio
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tests.sheet.readers.cells import refused
 from xlcontagion import InputError
 from xlcontagion.sheet import evaluate
-from xlcontagion.sheet.cells import to_grid
+from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.readers.positions import read_positions
 from xlcontagion.sheet.readers.quotes import read_quotes
 

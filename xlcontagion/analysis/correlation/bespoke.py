@@ -11,8 +11,8 @@ from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import SAME_POINT, Instrument
 from xlcontagion.market.schedules import Maturity, schedule
 from xlcontagion.market.terms import Terms
-from xlcontagion.models.base import Model
-from xlcontagion.models.losses import expected_losses
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.losses import expected_losses
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.pricing.swaps import NOTHING_OUTSTANDING, Book, Prices
 from xlcontagion.remarks import Remark, report, warning

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.build import build_model
-from xlcontagion.models.common_factor import TAILS
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.common_factor import TAILS
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.gaussian import Gaussian
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.pool import AveragedPool, Pool
 

@@ -13,9 +13,9 @@ from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import SAME_POINT, Instrument
 from xlcontagion.market.legs import BP
 from xlcontagion.market.terms import Market
-from xlcontagion.models.base import Model
-from xlcontagion.models.review import review
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.review import review
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.pricing.quoting import quoted_book
 from xlcontagion.pricing.swaps import Book

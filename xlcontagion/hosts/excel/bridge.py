@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from xlcontagion.errors import InputError
-from xlcontagion.sheet.cells import Grid, Result
+from xlcontagion.sheet.cells.grids import Grid, Result
 
 # A refusal travels as marked text, which the VBA turns into an error: an exception would arrive as a traceback.
 FAILURE_MARK = "#XC! "

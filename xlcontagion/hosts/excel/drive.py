@@ -13,7 +13,7 @@ from xlcontagion.hosts.excel.forwarders import button_macro
 from xlcontagion.hosts.workbook import Workbook
 from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.sheet.actions import find_action
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 AS_OPENED = "as opened"
 _BY_THE_USERS_SETTINGS = 2  # msoAutomationSecurityByUI

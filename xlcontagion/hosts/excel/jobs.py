@@ -10,7 +10,7 @@ from xlcontagion.errors import InputError
 from xlcontagion.limits import Cancelled
 from xlcontagion.remarks import collected
 from xlcontagion.sheet import actions
-from xlcontagion.sheet.cells import Grid
+from xlcontagion.sheet.cells.grids import Grid
 
 POLL_SECONDS = 0.1
 

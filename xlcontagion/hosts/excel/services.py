@@ -14,7 +14,7 @@ from xlcontagion.hosts.excel.ribbon import TOOLS
 from xlcontagion.hosts.excel.wrappers import argument_help
 from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.actions import ACTIONS, find_action
-from xlcontagion.sheet.cells import Grid, Result
+from xlcontagion.sheet.cells.grids import Grid, Result
 from xlcontagion.sheet.declarations import functions
 
 SERVICES: dict[str, Callable[..., Result]] = {}

@@ -8,7 +8,7 @@ from typing import Any
 from xlcontagion.errors import InputError
 from xlcontagion.hosts.workbook.xlsx.package import MAX_BYTES
 from xlcontagion.limits import MAX_CELLS
-from xlcontagion.sheet.cells import EXCEL_EPOCH, Cell, Grid
+from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell, Grid
 
 COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 

@@ -12,7 +12,7 @@ from xlcontagion.hosts.printing import Figure, plain, print_table
 from xlcontagion.hosts.tape.reading import Format, read_table_file, read_tape
 from xlcontagion.portfolio.diversity import TABLES
 from xlcontagion.sheet import call, evaluate
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
 from xlcontagion.sheet.readers.portfolios import read_portfolio
 
 _FIGURES = {

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from xlcontagion.errors import InputError
-from xlcontagion.sheet.cells import Grid
-from xlcontagion.sheet.parsing.numbers import decimal_mark, marks_of
+from xlcontagion.sheet.cells.grids import Grid
+from xlcontagion.sheet.cells.numbers import decimal_mark, marks_of
 
 NAMES = {".": "point", ",": "comma"}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from xlcontagion.hosts.workbook.xlsx.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.package import Element, Package, unescaped
 from xlcontagion.hosts.workbook.xlsx.reader import placed_rows
-from xlcontagion.sheet.cells import Grid
+from xlcontagion.sheet.cells.grids import Grid
 
 UNCALCULATED = "#N/A (a formula with no stored value: open the file in Excel, and save it)"
 

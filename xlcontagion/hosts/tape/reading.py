@@ -16,7 +16,7 @@ from xlcontagion.hosts.tape.hidden_states import hidden_states, with_uncalculate
 from xlcontagion.hosts.tape.sheets import holdings_sheet, named_sheet, only_sheet, passed_over
 from xlcontagion.hosts.workbook import read_sheets
 from xlcontagion.limits import MAX_CELLS
-from xlcontagion.sheet.cells import Grid, is_blank, is_error, to_grid
+from xlcontagion.sheet.cells.grids import Grid, is_blank, is_error, to_grid
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.readers.portfolios import TEXT_COLUMNS, portfolio_schema, portfolio_table
 

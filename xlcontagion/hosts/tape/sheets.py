@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from xlcontagion.errors import InputError, listing, suggest
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
+from xlcontagion.sheet.cells.numbers import is_gap, is_number
 from xlcontagion.sheet.parsing.headers import TITLE_ROWS
-from xlcontagion.sheet.parsing.numbers import is_gap, is_number
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.readers.portfolios import portfolio_schema
 

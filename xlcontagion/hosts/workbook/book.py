@@ -19,7 +19,7 @@ from xlcontagion.hosts.workbook.xlsx.reader import read_document
 from xlcontagion.hosts.workbook.xlsx.writer import patched, stored
 from xlcontagion.remarks import collected
 from xlcontagion.sheet import actions
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
 
 LONGEST_TEXT = 32_767
 

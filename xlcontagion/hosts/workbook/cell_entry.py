@@ -12,8 +12,8 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, ErrorValue, Sheet
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import moved
 from xlcontagion.limits import result_or_refusal
-from xlcontagion.sheet.cells import ERRORS, EXCEL_EPOCH, Cell, Grid
-from xlcontagion.sheet.parsing.numbers import shown, text_of
+from xlcontagion.sheet.cells.grids import ERRORS, EXCEL_EPOCH, Cell, Grid
+from xlcontagion.sheet.cells.numbers import shown, text_of
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)[$£€]?(?P<digits>(?:[1-9]\d{0,2}(?:,\d{3})+|\d+)\.?\d*|\.\d+)"

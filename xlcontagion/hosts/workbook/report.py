@@ -10,7 +10,7 @@ from xlcontagion.hosts.workbook.engine.failures import Failure
 from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue, Name
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
 
 SHOW = "show_"
 MOST_FAILURES = 50

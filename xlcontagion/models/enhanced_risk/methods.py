@@ -8,9 +8,9 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
+from xlcontagion.modelling.pd_matching import PdTarget
 from xlcontagion.models.enhanced_risk import asymptotic, characteristics
 from xlcontagion.models.enhanced_risk.sector import Sector
-from xlcontagion.models.pd_matching import PdTarget
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.chains import MAX_DENSE_STATES
 

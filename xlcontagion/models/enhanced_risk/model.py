@@ -10,17 +10,17 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError, listing
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsExpectedTimes, SupportsOrdered, SupportsPairs, SupportsPaths
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsExpectedTimes, SupportsOrdered, SupportsPairs, SupportsPaths
+from xlcontagion.modelling.homogeneous import pattern_probability
+from xlcontagion.modelling.pd_matching import PdTarget
+from xlcontagion.modelling.pool_remarks import grid_remarks
+from xlcontagion.modelling.sectors import BY_COLUMN, SectorModel
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.enhanced_risk import asymptotic, independent
 from xlcontagion.models.enhanced_risk.methods import NEVER, Method, solved_bases
 from xlcontagion.models.enhanced_risk.parameters import PARAMETERS
 from xlcontagion.models.enhanced_risk.sector import Sector
-from xlcontagion.models.homogeneous import pattern_probability
-from xlcontagion.models.pd_matching import PdTarget
-from xlcontagion.models.pool_remarks import grid_remarks
-from xlcontagion.models.sectors import BY_COLUMN, SectorModel
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask, all_equal
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.grids import loss_grid

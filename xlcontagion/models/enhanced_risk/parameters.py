@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from xlcontagion.models.parameters import BASE_INTENSITY
-from xlcontagion.models.sectors import SECTOR_SIZES
+from xlcontagion.modelling.parameters import BASE_INTENSITY
+from xlcontagion.modelling.sectors import SECTOR_SIZES
 from xlcontagion.parameters import Parameter
 
 PARAMETERS = (

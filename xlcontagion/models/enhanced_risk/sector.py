@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xlcontagion.models.markov import MarkovModel
+from xlcontagion.modelling.markov import MarkovModel
 from xlcontagion.numerics.arrays import Array, Indices, Random
 from xlcontagion.numerics.chains import Chain
 from xlcontagion.portfolio.curves import CERTAIN

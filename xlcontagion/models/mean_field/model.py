@@ -10,19 +10,19 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsExpectedTimes, SupportsOrdered, SupportsPairs, SupportsPaths
-from xlcontagion.models.homogeneous import HomogeneousModel
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsExpectedTimes, SupportsOrdered, SupportsPairs, SupportsPaths
+from xlcontagion.modelling.homogeneous import HomogeneousModel
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.mean_field import simulation
 from xlcontagion.models.mean_field.deviations import deviations
 from xlcontagion.models.mean_field.dynamics import COHORT, DEFAULTED, Dynamics, Start, whole_counts
 from xlcontagion.models.mean_field.limit import Course, course
 from xlcontagion.models.mean_field.parameters import INITIAL, PARAMETERS, POOL_PARAMETERS
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.grids import large_pool_unit, spread_on_grid
-from xlcontagion.numerics.normal import bounded_normal
+from xlcontagion.numerics.kernels.normal import bounded_normal
 from xlcontagion.numerics.samples import Sample
 from xlcontagion.portfolio.credit import CREDIT_KEYS
 from xlcontagion.portfolio.pool import Pool

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from xlcontagion.models.parameters import PATHS, SEED
+from xlcontagion.modelling.parameters import PATHS, SEED
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.credit import CREDIT_KEYS
 from xlcontagion.portfolio.parameters import NAMES, PD_HORIZON, POOL, RECOVERY, RECOVERY_DECAY, SEASONING

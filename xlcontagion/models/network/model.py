@@ -9,16 +9,16 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError, listing
 from xlcontagion.limits import Cost
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsExpectedTimes, SupportsPaths
-from xlcontagion.models.markov import MarkovModel
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsExpectedTimes, SupportsPaths
+from xlcontagion.modelling.markov import MarkovModel
+from xlcontagion.modelling.parameters import BASE_INTENSITY, PATHS, SEED
+from xlcontagion.modelling.pd_matching import PdTarget
+from xlcontagion.modelling.pool_remarks import grid_remarks
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.network.pd_matching import exact_stage, simulated_stages, solved_bases
 from xlcontagion.models.network.simulation import simulate
 from xlcontagion.models.network.subsets import SubsetChain, marginals_of, subset_sums
-from xlcontagion.models.parameters import BASE_INTENSITY, PATHS, SEED
-from xlcontagion.models.pd_matching import PdTarget
-from xlcontagion.models.pool_remarks import grid_remarks
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array, Indices, Mask, all_equal, first_true
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.grids import loss_grid, spread_on_grid

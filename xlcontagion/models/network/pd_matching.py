@@ -7,9 +7,9 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError
+from xlcontagion.modelling.pd_matching import PdTarget
 from xlcontagion.models.network.simulation import smooth_marginals
 from xlcontagion.models.network.subsets import SubsetChain, marginals_of
-from xlcontagion.models.pd_matching import PdTarget
 from xlcontagion.numerics.arrays import Array, Mask
 from xlcontagion.portfolio.curves import CERTAIN
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError
-from xlcontagion.models import require
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import SupportsPaths
-from xlcontagion.models.losses import amounts, recovery_decay, recovery_rates
-from xlcontagion.models.parameters import PATHS, SEED
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsPaths, require
+from xlcontagion.modelling.losses import amounts, recovery_decay, recovery_rates
+from xlcontagion.modelling.parameters import PATHS, SEED
 from xlcontagion.numerics.arrays import Array, all_equal
 from xlcontagion.numerics.samples import Sample
 from xlcontagion.pricing.cbo.accounts import Defaults

@@ -10,7 +10,7 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError, listing
-from xlcontagion.models.base import Model
+from xlcontagion.modelling.base import Model
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.roots import bracketed_root

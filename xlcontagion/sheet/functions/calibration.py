@@ -8,16 +8,16 @@ from xlcontagion.calibration.fitting import calibrate
 from xlcontagion.calibration.moments import fit_to_moments
 from xlcontagion.errors import InputError
 from xlcontagion.market.terms import market_of
-from xlcontagion.models.build import build_model
-from xlcontagion.models.review import review
+from xlcontagion.modelling.build import build_model
+from xlcontagion.modelling.review import review
 from xlcontagion.pricing.quoting import index_level_remarks, quoted_book
 from xlcontagion.remarks import collected, report
 from xlcontagion.sheet.arguments import STANDARD, Horizon, ModelBlock, OptionalHoldings, Quotes, Rate, SwapTerms
-from xlcontagion.sheet.cells import Grid
+from xlcontagion.sheet.blocks.ranges import between, one, words
+from xlcontagion.sheet.cells.grids import Grid
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.ranges import between, one, words
-from xlcontagion.sheet.readers.models import model_rows, wrapped
+from xlcontagion.sheet.schemas.models import model_rows, wrapped
 
 TOPIC = "Calibration"
 

@@ -8,7 +8,7 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.cache import Cache
 from xlcontagion.errors import InputError
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.portfolio.parameters import RECOVERY
@@ -20,16 +20,16 @@ from xlcontagion.pricing.cbo.deal import Deal, Notes, place_of
 from xlcontagion.pricing.cbo.note_analysis import NoteAnalysis
 from xlcontagion.remarks import collected, report
 from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings
+from xlcontagion.sheet.blocks.ranges import as_given, one
 from xlcontagion.sheet.building import model_for, report_without_credit
-from xlcontagion.sheet.cells import Cell, Grid, table
+from xlcontagion.sheet.cells.grids import Cell, Grid, table
+from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions.distributions import distribution_table
 from xlcontagion.sheet.functions.ratings import TOPIC, Targets, allowed_loss, refuse_past_table, target_text
-from xlcontagion.sheet.parsing.numbers import shown, text_of
-from xlcontagion.sheet.parsing.ranges import as_given, one
-from xlcontagion.sheet.readers.deal_defaults import read_cdr, read_defaults, read_return_edges
-from xlcontagion.sheet.readers.deals import DealTerms, read_deal
 from xlcontagion.sheet.readers.notes import read_notes
+from xlcontagion.sheet.schemas.deal_defaults import read_cdr, read_defaults, read_return_edges
+from xlcontagion.sheet.schemas.deals import DealTerms, read_deal
 
 _POOL = Sample("pool", [["model", "bet"], ["diversity", 30], ["pd", 0.2], ["pd_horizon", 5], ["recovery", 0.4]])
 _DEAL = Sample("deal", [["par", 200], ["coupon", 0.085], ["maturity", 5], ["frequency", 1], ["fee", 0.004]])

@@ -11,20 +11,20 @@ import numpy as np
 from xlcontagion.analysis.scenarios import Desk
 from xlcontagion.errors import InputError
 from xlcontagion.market.terms import market_of
-from xlcontagion.models.base import Model
-from xlcontagion.models.fit_record import POOR_FIT_BP
-from xlcontagion.models.losses import loss_distribution
-from xlcontagion.models.pd_matching import solved_driver_remarks
-from xlcontagion.models.review import review
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.fit_record import POOR_FIT_BP
+from xlcontagion.modelling.losses import loss_distribution
+from xlcontagion.modelling.pd_matching import solved_driver_remarks
+from xlcontagion.modelling.review import review
 from xlcontagion.pricing.swaps import Prices
 from xlcontagion.remarks import Remark, collected, note, report, warning
 from xlcontagion.sheet.actions import fingerprint
 from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings, Positions, Quotes, Rate, SwapTerms
+from xlcontagion.sheet.blocks.ranges import as_given
 from xlcontagion.sheet.building import build, model_and_blotter, prices_of
-from xlcontagion.sheet.cells import LONGEST_TEXT, Grid, Result
+from xlcontagion.sheet.cells.grids import LONGEST_TEXT, Grid, Result
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.ranges import as_given
 
 TOPIC = "Checks and layout"
 _FEW_NAMES = 64

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from xlcontagion.errors import InputError
+from xlcontagion.modelling.spec import ModelKind, Spec
 from xlcontagion.models import kinds
-from xlcontagion.models.spec import ModelKind, Spec
 from xlcontagion.parameters import Parameter
-from xlcontagion.sheet.cells import Grid, is_error, trimmed
+from xlcontagion.sheet.cells.grids import Grid, is_error, trimmed
+from xlcontagion.sheet.cells.numbers import is_gap, is_number, shown
 from xlcontagion.sheet.declarations import Argument, Function, Sample, register
-from xlcontagion.sheet.parsing.numbers import is_gap, is_number, shown
-from xlcontagion.sheet.readers.models import model_rows
-from xlcontagion.sheet.readers.values import parameter_value
+from xlcontagion.sheet.schemas.models import model_rows
+from xlcontagion.sheet.schemas.values import parameter_value
 
 TOPIC = "Model blocks"
 ORDER_FILE = Path(__file__).with_name("constructor_order.json")

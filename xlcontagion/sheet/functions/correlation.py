@@ -9,20 +9,20 @@ from xlcontagion.analysis.correlation.copula import as_pool
 from xlcontagion.analysis.correlation.implied import implied_correlations
 from xlcontagion.errors import InputError
 from xlcontagion.market.terms import market_of
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.pricing.quoting import quoted_book
 from xlcontagion.pricing.swaps import Book
 from xlcontagion.remarks import note_cell
 from xlcontagion.sheet.arguments import STANDARD, ModelBlock, OptionalHoldings, Quotes, Rate, SwapTerms, Tranches
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.pricing import identity_columns
-from xlcontagion.sheet.readers.models import read_model
 from xlcontagion.sheet.readers.portfolios import read_portfolio
 from xlcontagion.sheet.readers.skews import read_skews
+from xlcontagion.sheet.schemas.models import read_model
 
 TOPIC = "The Gaussian yardstick"
 

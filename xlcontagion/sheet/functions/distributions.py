@@ -7,9 +7,8 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import check_tranche
-from xlcontagion.models import require
-from xlcontagion.models.capabilities import SupportsLossSources
-from xlcontagion.models.losses import amounts, loss_distribution, refuse_recovery_decay
+from xlcontagion.modelling.capabilities import SupportsLossSources, require
+from xlcontagion.modelling.losses import amounts, loss_distribution, refuse_recovery_decay
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.pricing.noise import rare_outcomes, rarely_hit
@@ -17,11 +16,11 @@ from xlcontagion.pricing.statistics import bucketed, hit_probabilities, loss_sta
 from xlcontagion.pricing.swaps import expected_tranche_losses
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Attach, Detach, Horizon, Horizons, ModelBlock, OptionalHoldings, read_points
+from xlcontagion.sheet.blocks.ranges import between, each, listed
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.ranges import between, each, listed
 
 TOPIC = "Distributions"
 LossEdges = Annotated[

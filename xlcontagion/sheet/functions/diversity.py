@@ -7,13 +7,13 @@ from xlcontagion.errors import InputError, suggest
 from xlcontagion.models.bet import BinomialExpansion
 from xlcontagion.portfolio.diversity import TABLES, DiversityTable, diversity_score
 from xlcontagion.sheet.arguments import Holdings
+from xlcontagion.sheet.blocks.ranges import one
 from xlcontagion.sheet.building import report_without_credit
-from xlcontagion.sheet.cells import Cell, Grid, trimmed
+from xlcontagion.sheet.cells.grids import Cell, Grid, trimmed
+from xlcontagion.sheet.cells.numbers import text_of
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.numbers import text_of
-from xlcontagion.sheet.parsing.ranges import one
-from xlcontagion.sheet.readers.values import parameter_value
+from xlcontagion.sheet.schemas.values import parameter_value
 
 TOPIC = "Portfolios"
 _ROUNDINGS = {"none": "none", "down": "down", "nearest": "nearest", "up": "up", "floor": "down", "round": "nearest"}

@@ -7,28 +7,28 @@ from numpy.typing import ArrayLike
 
 from xlcontagion import limits
 from xlcontagion.errors import InputError
-from xlcontagion.models import require
-from xlcontagion.models.base import Model
-from xlcontagion.models.capabilities import (
+from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import (
     SupportsExpectedTimes,
     SupportsIntensities,
     SupportsOrdered,
     SupportsPairs,
     SupportsPaths,
+    require,
 )
-from xlcontagion.models.losses import amounts
+from xlcontagion.modelling.losses import amounts
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.pricing.noise import rare_outcomes
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Horizon, Horizons, ModelBlock, OptionalHoldings, Survival
+from xlcontagion.sheet.blocks.ranges import as_given, between, each, listed, one, words
 from xlcontagion.sheet.broadcasting import Layout
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, Result, table
+from xlcontagion.sheet.cells.grids import Grid, Result, table
+from xlcontagion.sheet.cells.numbers import years_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.numbers import years_of
-from xlcontagion.sheet.parsing.ranges import as_given, between, each, listed, one, words
-from xlcontagion.sheet.readers.name_groups import is_several_counts, places_named, read_groups, require_equal_names
+from xlcontagion.sheet.schemas.name_groups import is_several_counts, places_named, read_groups, require_equal_names
 
 TOPIC = "Joint defaults and timing"
 

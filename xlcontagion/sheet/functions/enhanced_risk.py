@@ -1,11 +1,11 @@
 """The enhanced risk model through time."""
 
 from xlcontagion.errors import InputError
-from xlcontagion.models import require
+from xlcontagion.modelling.capabilities import require
 from xlcontagion.models.enhanced_risk import EnhancedRisk
 from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings, Times
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Sample, worksheet_function
 
 _BLOCK = Sample(

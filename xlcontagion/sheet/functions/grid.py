@@ -8,19 +8,19 @@ from xlcontagion import limits
 from xlcontagion.analysis.shocks import Shock, with_key_shocked
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost, result_or_refusal
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.portfolio.credit import CREDIT_KEYS, credit_columns
 from xlcontagion.sheet.arguments import ModelBlock
-from xlcontagion.sheet.cells import Cell, Grid, Result, is_error
+from xlcontagion.sheet.blocks.ranges import as_given, one
+from xlcontagion.sheet.cells.grids import Cell, Grid, Result, is_error
+from xlcontagion.sheet.cells.numbers import located, text_of
 from xlcontagion.sheet.declarations import Argument, Function, Sample, worksheet_function
 from xlcontagion.sheet.dispatch import call, find
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.what_if import TOPIC
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import located, text_of
-from xlcontagion.sheet.parsing.ranges import as_given, one
-from xlcontagion.sheet.readers.models import model_rows
 from xlcontagion.sheet.readers.scenarios import shock_column, shock_of
+from xlcontagion.sheet.schemas.models import model_rows
 
 _GRID_POINT = Cost("the grid", call=5e-4)
 _PARAMETER = Argument("A block key, with _shift or _scale if you like, or an argument of the function.", one(text_of))

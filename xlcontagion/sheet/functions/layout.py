@@ -3,13 +3,13 @@
 from typing import Annotated
 
 from xlcontagion.errors import InputError, suggest
-from xlcontagion.sheet.cells import Grid, is_error
+from xlcontagion.sheet.blocks.ranges import as_given, between, one, words
+from xlcontagion.sheet.cells.grids import Grid, is_error
+from xlcontagion.sheet.cells.numbers import text_of
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.checks import TOPIC
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import text_of
-from xlcontagion.sheet.parsing.ranges import as_given, between, one, words
 
 
 def _headers(grid: Grid, argument: str) -> list[str]:

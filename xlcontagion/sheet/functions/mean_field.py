@@ -3,16 +3,16 @@
 from typing import Annotated
 
 from xlcontagion.errors import InputError
+from xlcontagion.modelling.parameters import SEED
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.mean_field import MeanField
 from xlcontagion.models.mean_field.market_tables import equilibrium_table, market_path, rightly_rated
-from xlcontagion.models.parameters import SEED
-from xlcontagion.models.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.sheet.arguments import Horizons, ModelBlock, Times
+from xlcontagion.sheet.blocks.ranges import between, each, one
 from xlcontagion.sheet.building import build
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
-from xlcontagion.sheet.parsing.ranges import between, each, one
 
 TOPIC = "Mean field"
 _BETA = MeanField.declared()["beta"]

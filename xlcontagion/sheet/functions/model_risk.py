@@ -10,8 +10,8 @@ from xlcontagion.analysis.bounds import spread_bounds_bp
 from xlcontagion.analysis.comparison import equivalent, on_one_pool, tranche_loss
 from xlcontagion.market.instruments import check_tranche
 from xlcontagion.market.terms import market_of
-from xlcontagion.models.review import review
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.review import review
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.pricing.ratings import indicated_rating, rating_table
 from xlcontagion.pricing.statistics import loss_statistics
@@ -31,15 +31,15 @@ from xlcontagion.sheet.arguments import (
     SwapTerms,
     Tranches,
 )
+from xlcontagion.sheet.blocks.ranges import between, one
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, trimmed
+from xlcontagion.sheet.cells.grids import Grid, trimmed
+from xlcontagion.sheet.cells.numbers import text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.pricing import tranches as tranches_of
-from xlcontagion.sheet.parsing.numbers import text_of
-from xlcontagion.sheet.parsing.ranges import between, one
-from xlcontagion.sheet.readers.models import read_model
 from xlcontagion.sheet.readers.scenarios import shock_column
+from xlcontagion.sheet.schemas.models import read_model
 
 TOPIC = "Model risk"
 OtherModel = Annotated[

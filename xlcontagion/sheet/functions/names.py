@@ -5,14 +5,14 @@ from typing import Annotated
 import numpy as np
 
 from xlcontagion.analysis.contributions import contribution_errors, shortfall_contributions
-from xlcontagion.models.losses import amounts, expected_losses, recovery_rates
+from xlcontagion.modelling.losses import amounts, expected_losses, recovery_rates
 from xlcontagion.sheet.arguments import Horizon, ModelBlock, OptionalHoldings
+from xlcontagion.sheet.blocks.ranges import between, one
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.distributions import TOPIC
-from xlcontagion.sheet.parsing.ranges import between, one
 
 
 @worksheet_function(TOPIC, example=(samples.IMMUNIZATION, 5, samples.TAPE))

@@ -11,13 +11,13 @@ from xlcontagion.portfolio.agency import INDUSTRIES, DefaultTable, rating_of
 from xlcontagion.portfolio.diversity import TABLES, industry_scores
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Holdings
+from xlcontagion.sheet.blocks.ranges import as_given, one
 from xlcontagion.sheet.building import report_without_credit
-from xlcontagion.sheet.cells import LONGEST_TEXT, Cell, Grid
+from xlcontagion.sheet.cells.grids import LONGEST_TEXT, Cell, Grid
+from xlcontagion.sheet.cells.numbers import date_of, shown, text_of, years_of
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.diversity import TOPIC, ScoreTable
-from xlcontagion.sheet.parsing.numbers import date_of, shown, text_of, years_of
-from xlcontagion.sheet.parsing.ranges import as_given, one
 from xlcontagion.sheet.readers import agency_tables
 from xlcontagion.sheet.readers.portfolios import read_portfolio
 

@@ -9,7 +9,7 @@ from xlcontagion.limits import Cost
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.schedules import maturity_date, schedule
 from xlcontagion.market.terms import Market, market_of
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import batch_error
 from xlcontagion.portfolio.holdings import Portfolio
@@ -31,11 +31,11 @@ from xlcontagion.sheet.arguments import (
     maturities,
     maturity_cell,
 )
+from xlcontagion.sheet.blocks.ranges import between, each
 from xlcontagion.sheet.building import model_for, prices_of
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.ranges import between, each
 
 _TRANCHES = Cost("these tranches", tranches=2e-5)
 TOPIC = "Pricing"

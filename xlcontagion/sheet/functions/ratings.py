@@ -13,12 +13,12 @@ from xlcontagion.pricing.noise import rarely_hit
 from xlcontagion.pricing.ratings import idealized_expected_loss, indicated_rating, lowest_attachments, rating_table
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Horizons, ModelBlock, OptionalHoldings, read_points
+from xlcontagion.sheet.blocks.ranges import between, each
 from xlcontagion.sheet.building import model_for
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import shown, years_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.numbers import shown, years_of
-from xlcontagion.sheet.parsing.ranges import between, each
 from xlcontagion.sheet.readers.agency_tables import read_default_table
 
 _RATINGS = Cost("these ratings", ratings=2e-4)

@@ -15,11 +15,11 @@ from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.terms import market_of
 from xlcontagion.remarks import note_cell
 from xlcontagion.sheet.arguments import STANDARD, Holdings, ModelBlock, OptionalHoldings, Positions, Rate, SwapTerms
+from xlcontagion.sheet.blocks.ranges import as_given
 from xlcontagion.sheet.building import model_and_blotter
-from xlcontagion.sheet.cells import Grid, table
+from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.parsing.ranges import as_given
 from xlcontagion.sheet.readers.quotes import read_quotes
 from xlcontagion.sheet.readers.scenarios import read_scenarios
 from xlcontagion.sheet.readers.skews import read_skews

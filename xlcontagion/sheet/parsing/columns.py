@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from xlcontagion.patterns import regex
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import holds_date, is_gap, is_number, number_of, text_of
 from xlcontagion.sheet.parsing.headers import header_words
-from xlcontagion.sheet.parsing.numbers import holds_date, is_gap, is_number, number_of, text_of
 from xlcontagion.sheet.parsing.tables import Table
 
 _SAMPLE = 300
 _FLAGS = {**dict.fromkeys(("y", "yes", "true", "x"), True), **dict.fromkeys(("n", "no", "false"), False)}
-_WITH_FIGURE = regex(
+_WITH_FIGURE = re.compile(
     r"[-+(]?\d[\d.,]*\)? ?[a-z%]{0,6}(?: ?[-/] ?\d[\d.,]* ?%?)?"  # 2x, 100 run, 3-6%
     r"|(?:[a-z]{1,5} ?[+@] ?|[x*])\d[\d.,]*(?: ?(?:%|bps?))?"  # L+350, x2
 )

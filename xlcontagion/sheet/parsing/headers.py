@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from xlcontagion.patterns import regex
-from xlcontagion.sheet.cells import Cell, Grid, is_error
-from xlcontagion.sheet.parsing.numbers import is_gap, is_number
-from xlcontagion.sheet.parsing.two_way import side_of
+from xlcontagion.sheet.cells.grids import Cell, Grid, is_error
+from xlcontagion.sheet.cells.numbers import is_gap, is_number
+from xlcontagion.sheet.cells.two_way import side_of
 
 TITLE_ROWS = 60
 _LAST_RANK = 100
-_UNIT_WORDS = regex(
+_UNIT_WORDS = re.compile(
     r"\b(?:in|of total|percent|per cent|pct|bps?|usd|us(?=\$)|eur|gbp|years|yrs"
     r"|m[mn]?|millions|thousands|000s?|decimal)\b"
 )

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
-from xlcontagion.patterns import regex
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 
 class Label(Enum):
@@ -30,7 +29,7 @@ class Label(Enum):
     )
 
 
-_ANY_LABEL = regex("|".join(f"(?P<{label.name}>{label.value})" for label in Label), re.I)
+_ANY_LABEL = re.compile("|".join(f"(?P<{label.name}>{label.value})" for label in Label), re.I)
 # Nearly every label holds one of these, and looking for them is far quicker than trying the patterns.
 _HINTS = (
     "tota sum gesamt aggregate ave avg mean median count imum trailer trl eof records rows lines page end "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlcontagion.numerics.arrays import Array, Mask, first_true
-from xlcontagion.sheet.parsing.numbers import is_number, number_of, shown
+from xlcontagion.sheet.cells.numbers import is_number, number_of, shown
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.parsing.units import typical
 

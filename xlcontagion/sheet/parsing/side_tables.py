@@ -4,9 +4,9 @@ from itertools import groupby
 
 from xlcontagion.errors import listing
 from xlcontagion.remarks import note, warning
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import is_number, text_of
 from xlcontagion.sheet.parsing.headers import Schema
-from xlcontagion.sheet.parsing.numbers import is_number, text_of
 from xlcontagion.sheet.parsing.tables import Table
 
 

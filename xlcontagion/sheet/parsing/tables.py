@@ -11,10 +11,8 @@ import numpy as np
 from xlcontagion.errors import InputError, listing
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.remarks import Remark, note, warning
-from xlcontagion.sheet.cells import Cell, Grid, is_error, refuse_error, refuse_errors
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.headers import TITLE_ROWS, Schema, find_header, header_parts
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.cells.grids import Cell, Grid, is_error, refuse_error, refuse_errors
+from xlcontagion.sheet.cells.numbers import (
     decimal_mark,
     is_gap,
     located,
@@ -24,7 +22,9 @@ from xlcontagion.sheet.parsing.numbers import (
     shown,
     text_of,
 )
-from xlcontagion.sheet.parsing.two_way import TwoWay, mid_and_half_gap, side_of, sides_of
+from xlcontagion.sheet.cells.two_way import TwoWay, mid_and_half_gap, side_of, sides_of
+from xlcontagion.sheet.parsing import units
+from xlcontagion.sheet.parsing.headers import TITLE_ROWS, Schema, find_header, header_parts
 
 Faults = dict[int, str]
 Value = TypeVar("Value")

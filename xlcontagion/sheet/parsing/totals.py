@@ -15,8 +15,8 @@ import numpy as np
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.remarks import note, warning
-from xlcontagion.sheet.cells import Cell, is_error
-from xlcontagion.sheet.parsing.numbers import is_gap, is_number
+from xlcontagion.sheet.cells.grids import Cell, is_error
+from xlcontagion.sheet.cells.numbers import is_gap, is_number
 from xlcontagion.sheet.parsing.row_verdicts import Label, Row, Verdict, labels_of, verdict_on
 from xlcontagion.sheet.parsing.tables import Table
 

@@ -4,20 +4,19 @@ import re
 from collections.abc import Iterator, Mapping
 
 from xlcontagion.errors import listing
-from xlcontagion.patterns import regex
 from xlcontagion.portfolio.holdings import Texts, industry_key
 from xlcontagion.remarks import Remark, note, warning
+from xlcontagion.sheet.cells.numbers import shown
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import shown
 from xlcontagion.sheet.parsing.tables import Table
 
-_PLACEHOLDER = regex(
+_PLACEHOLDER = re.compile(
     r"none|nil|standalone|independent|single(?:name|obligor)?|(?:all)?others?|misc(?:ellaneous)?|various|self|same|"
     r"blank|unknown|tb[acd]|private(?:lyheld)?|public|un(?:affiliated|assigned|grouped|classified|specified|related)|"
     r"non?(?:ultimate)?(?:parent|group|affiliated?|affiliation|data)|not(?:applicable|available|assigned|found|disclosed|grouped)|"
 )
-_CLASS = regex(r"(?i)(?:group |tier |class )?(?:i{1,3}|iv)")
-_CODE = regex(r"(?i)(?:group )?\w\d?")
+_CLASS = re.compile(r"(?i)(?:group |tier |class )?(?:i{1,3}|iv)")
+_CODE = re.compile(r"(?i)(?:group )?\w\d?")
 _MANY_INDUSTRIES = 5
 
 

@@ -7,13 +7,10 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.patterns import regex
 from xlcontagion.portfolio.agency import DefaultTable, rating_of
 from xlcontagion.portfolio.diversity import DiversityTable
-from xlcontagion.sheet.cells import Cell, Grid, refuse_errors
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.cells.grids import Cell, Grid, refuse_errors
+from xlcontagion.sheet.cells.numbers import (
     decimal_mark,
     is_number,
     located,
@@ -23,9 +20,11 @@ from xlcontagion.sheet.parsing.numbers import (
     text_of,
     years_of,
 )
+from xlcontagion.sheet.parsing import units
+from xlcontagion.sheet.parsing.headers import letters
 
-_LOWEST = regex(r"ca ?(?:[-/,&]|or|and) ?(?:c|lower|below)", re.I)  # indentures give Ca and C one row
-_YEAR_WORDS = regex(r"^(?:years?|yr|y)[ _]?|\(?%\)?|-(?=y)")
+_LOWEST = re.compile(r"ca ?(?:[-/,&]|or|and) ?(?:c|lower|below)", re.I)  # indentures give Ca and C one row
+_YEAR_WORDS = re.compile(r"^(?:years?|yr|y)[ _]?|\(?%\)?|-(?=y)")
 
 
 def _ratings(cell: Cell) -> list[str]:

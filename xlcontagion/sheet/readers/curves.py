@@ -12,13 +12,9 @@ from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.market.discounting import HIGHEST_RATE, DatedCurve, ZeroCurve, unbelievable
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import Remark, note, report, warning
-from xlcontagion.sheet.cells import ROW_LABEL, Cell, Grid, filled_cells, is_error, trimmed
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.columns import unread_columns, vocabulary
-from xlcontagion.sheet.parsing.headers import Schema, header_parts, letters
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid, filled_cells, is_error, trimmed
+from xlcontagion.sheet.cells.numbers import (
     date_of,
     decimal_mark,
     holds_date,
@@ -30,8 +26,11 @@ from xlcontagion.sheet.parsing.numbers import (
     text_of,
     years_of,
 )
+from xlcontagion.sheet.cells.two_way import TwoWay, side_of
+from xlcontagion.sheet.parsing import units
+from xlcontagion.sheet.parsing.columns import unread_columns, vocabulary
+from xlcontagion.sheet.parsing.headers import Schema, header_parts, letters
 from xlcontagion.sheet.parsing.tables import Table, read_table
-from xlcontagion.sheet.parsing.two_way import TwoWay, side_of
 
 _CURVE = Schema(
     {
@@ -46,8 +45,8 @@ _CURVE = Schema(
 _TIME_UNITS = {r"(?i)\(m\)|month": 1 / 12, r"(?i)\bdays\b": 1 / 365}
 _OVERNIGHT = {"on": 1, "overnight": 1, "tn": 2, "sn": 3, "sw": 7, "spot": 0, "today": 0}
 _HARMLESS = vocabulary("date days year years yearfrac fraction time market par swap forward fwd change chg id no")
-_OTHER_COMPOUNDING = regex(r"(?i)annual|semi|quarterly|simple|\bpar\b|swap")
-_OTHER_CURVE = regex(r"(?i)(?!.*\b(?:zero|spot)\b).*\b(?:forwards?|fwds?)\b")
+_OTHER_COMPOUNDING = re.compile(r"(?i)annual|semi|quarterly|simple|\bpar\b|swap")
+_OTHER_CURVE = re.compile(r"(?i)(?!.*\b(?:zero|spot)\b).*\b(?:forwards?|fwds?)\b")
 _CONTINUOUS = "the rates are read as continuously compounded zero rates. Convert them, or give discount factors."
 
 

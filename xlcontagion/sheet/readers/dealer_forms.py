@@ -1,13 +1,14 @@
 """An upfront quoted in one breath with its coupon: `30% + 500bp`, or under `Upfront (500bp running)`."""
 
-from xlcontagion.patterns import regex
+import re
+
+from xlcontagion.sheet.cells.numbers import is_gap
 from xlcontagion.sheet.parsing.headers import Schema
-from xlcontagion.sheet.parsing.numbers import is_gap
 from xlcontagion.sheet.parsing.tables import Table
 
 _COUPON = r"(?P<coupon>\d{2,4}) ?(?:bps?(?: (?:running|run|coupon))?|running|run)"
-_IN_HEADER = regex(rf"(?i)(?P<rest>.+?)[ ,]*\(?(?:\+|@|with|at)? ?(?<![\d.]){_COUPON}\)?")
-_IN_CELL = regex(
+_IN_HEADER = re.compile(rf"(?i)(?P<rest>.+?)[ ,]*\(?(?:\+|@|with|at)? ?(?<![\d.]){_COUPON}\)?")
+_IN_CELL = re.compile(
     r"(?i)(?P<points>-?\d[\d.]*) ?(?:%|pts?|points)(?: (?:upfront|uf))? ?(?:\+|plus) ?"
     r"(?P<coupon>\d{2,4}) ?(?:bps?)?(?: (?:running|run))?"
 )

@@ -8,12 +8,11 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array, first_true
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import Remark, warning
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import is_gap, shown, text_of
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import is_gap, shown, text_of
 from xlcontagion.sheet.parsing.tables import Table
 
 _BOUGHT = "b buy buys bought buyer buying bot bp pay pays payer purchase purchased byer"
@@ -31,7 +30,7 @@ _ABOUT_OTHER_THINGS = vocabulary("upfront premium fee cash payment option swapti
 _TRADES = vocabulary("trade txn transaction deal")
 _OTHER_PARTY = vocabulary("counterparty cpty cp dealer broker client their")
 _LABELS = vocabulary("rating class seniority tier book desk trader status grade region series type category")
-_SAYS_SOLD = regex(r"(?i)\b(?:sell|sells|sold|seller|short|wrote|written|long (?:credit )?risk)\b")
+_SAYS_SOLD = re.compile(r"(?i)\b(?:sell|sells|sold|seller|short|wrote|written|long (?:credit )?risk)\b")
 
 _READ_AS_BOUGHT = (
     "a positive notional is read as protection bought. Add a column of Buy and Sell, or make sold notionals negative."

@@ -13,12 +13,11 @@ from xlcontagion.market.instruments import STANDARD_COUPONS_BP, Instrument
 from xlcontagion.market.legs import BP
 from xlcontagion.market.schedules import Maturity, is_roll_day
 from xlcontagion.numerics.arrays import Array, first_true
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import Remark, note, report, warning
-from xlcontagion.sheet.cells import Cell, is_error
+from xlcontagion.sheet.cells.grids import Cell, is_error
+from xlcontagion.sheet.cells.numbers import is_gap, latest_date_of, maturity_of, shown, text_of
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import is_gap, latest_date_of, maturity_of, shown, text_of
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.parsing.units import typical
 from xlcontagion.sheet.readers.old_trades import with_origins
@@ -46,19 +45,21 @@ _BEARING = vocabulary(
     "factor notional multiplier recovery coupon strike forward face nominal realised realized unwind unwound close "
     "closed novation"
 )
-_OTHER_PRODUCTS = regex(
+_OTHER_PRODUCTS = re.compile(
     r"(?i)\b(?:(?:swap|op)tions?|payer|receiver|straddle|forward|fwd|ftd|nth|digital|binary|fixed recovery|"
     r"zero recovery|(?:principal|interest)[- ]only|zero[- ]coupon|cln|funded|quanto|callable|trs|step[- ]up)\b"
 )
-_NOT_LIVE = regex(r"(?i)\b(?:terminated|cancell?ed|closed|unwound|unwind|novated|dead|void|deleted|inactive)\b")
-_FREQUENCY = regex(r"(?i)^(?:semi[- ]?annual(?:ly)?|s/a|annual(?:ly)?|monthly)$")
-_LIVE = regex(
+_NOT_LIVE = re.compile(r"(?i)\b(?:terminated|cancell?ed|closed|unwound|unwind|novated|dead|void|deleted|inactive)\b")
+_FREQUENCY = re.compile(r"(?i)^(?:semi[- ]?annual(?:ly)?|s/a|annual(?:ly)?|monthly)$")
+_LIVE = re.compile(
     r"(?i)active|live|open|current|performing|held|settled|unsettled|funded|confirmed|cleared|booked|verified|matched|"
     r"done|new|amended|ok|eligible|accru\w+|outstanding|firm|indicative|purchased|[alyn]$"
 )
 _STATUS = vocabulary("status state loan asset trade position holding deal facility")
-UNIT = regex(r"(?i)^(?:k|mm?|mn|mio|bn|millions?|thousands?|billions?|%|bps?|pts?|points|wk|mo|yr|[dwy])$")
-_INDICES = regex(r"(?i)\b(?:cdx|itraxx|itrx|ig|hy|em|main|x-?over|crossover|xo|sn?rfin|subfin|asia|japan)(?![a-z])")
+UNIT = re.compile(r"(?i)^(?:k|mm?|mn|mio|bn|millions?|thousands?|billions?|%|bps?|pts?|points|wk|mo|yr|[dwy])$")
+_INDICES = re.compile(
+    r"(?i)\b(?:cdx|itraxx|itrx|ig|hy|em|main|x-?over|crossover|xo|sn?rfin|subfin|asia|japan)(?![a-z])"
+)
 CURRENCIES = vocabulary("usd eur gbp jpy chf aud cad sek nok dkk")
 
 

@@ -7,12 +7,9 @@ import numpy as np
 
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.loan_terms import day_number
-from xlcontagion.sheet.cells import Cell
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.columns import vocabulary
-from xlcontagion.sheet.parsing.coupons import fixed_flags, says_fixed, stands_out_as_fixed, worded_coupon
-from xlcontagion.sheet.parsing.headers import Schema, header_parts, header_words
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.cells.coupons import fixed_flags, says_fixed, stands_out_as_fixed, worded_coupon
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import (
     column_of_dates,
     date_of,
     holds_date,
@@ -22,6 +19,9 @@ from xlcontagion.sheet.parsing.numbers import (
     shown,
     text_of,
 )
+from xlcontagion.sheet.parsing import units
+from xlcontagion.sheet.parsing.columns import vocabulary
+from xlcontagion.sheet.parsing.headers import Schema, header_parts, header_words
 from xlcontagion.sheet.parsing.tables import Faults, Table
 
 _TERMS = Schema(

@@ -7,15 +7,15 @@ import numpy as np
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.pricing.cbo.deal import Deal
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.coupons import (
+from xlcontagion.sheet.cells.coupons import (
     divisor_by_size,
     fixed_flags,
     says_fixed,
     stands_out_as_fixed,
     worded_coupon,
 )
-from xlcontagion.sheet.parsing.numbers import is_gap, is_number, shown
+from xlcontagion.sheet.cells.numbers import is_gap, is_number, shown
+from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.tables import Table
 
 _COUPONS = units.Scale(ceiling=units.RATE.ceiling, smallest=0.25)

@@ -9,16 +9,15 @@ import numpy as np
 
 from xlcontagion.errors import InputError, listing
 from xlcontagion.numerics.arrays import Array, first_true
-from xlcontagion.patterns import regex
 from xlcontagion.pricing.cbo.deal import Deal, Note, Notes
 from xlcontagion.remarks import Remark, report, warning
-from xlcontagion.sheet.cells import ROW_LABEL, Cell, Grid
-from xlcontagion.sheet.parsing.columns import unread_columns, vocabulary
-from xlcontagion.sheet.parsing.coupons import (
+from xlcontagion.sheet.cells.coupons import (
     says_fixed,
 )
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
+from xlcontagion.sheet.cells.numbers import is_gap, shown, switch_of, text_of
+from xlcontagion.sheet.parsing.columns import unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import Schema, letters
-from xlcontagion.sheet.parsing.numbers import is_gap, shown, switch_of, text_of
 from xlcontagion.sheet.parsing.tables import Table, read_table
 from xlcontagion.sheet.parsing.totals import drop_totals
 from xlcontagion.sheet.readers.note_coupons import note_coupons
@@ -51,10 +50,10 @@ _NOTES = Schema(
         "ic": _test_headers("ic", "interest coverage", "interest cover"),
     }
 )
-_LIKE_A_TEST = regex(r"(?<![a-z])[oi]/?c(?![a-z])|trig|cover|collaterali|test")
+_LIKE_A_TEST = re.compile(r"(?<![a-z])[oi]/?c(?![a-z])|trig|cover|collaterali|test")
 _NO_VALUE = frozenset({"residual", "excess", "none", "variable", "sub", "subordinated"})
 _CLO_COLUMNS = ("rank", "fixed", "deferrable")
-_SUBCLASS = regex(r"(?i)(?:class )?([a-z])[- ]?\d(?:[- ]?[a-z]{1,3})?")
+_SUBCLASS = re.compile(r"(?i)(?:class )?([a-z])[- ]?\d(?:[- ]?[a-z]{1,3})?")
 _DESCRIBING = vocabulary(
     "rating ratings moodys sp fitch cusip isin id wal life subordination enhancement ce sub thickness share attach "
     "detach attachment detachment maturity date original initial result actual level cushion status dm yield cap"

@@ -6,32 +6,33 @@ from collections.abc import Iterator, Mapping
 
 from xlcontagion.errors import listing
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.patterns import regex
 from xlcontagion.portfolio.holdings import folded
 from xlcontagion.remarks import Remark, warning
+from xlcontagion.sheet.cells.numbers import is_gap, text_of
 from xlcontagion.sheet.parsing.columns import unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import is_gap, text_of
 from xlcontagion.sheet.parsing.outlines import unlabelled_subtotals
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.readers.affiliates import is_placeholder
 from xlcontagion.sheet.readers.stated_measures import is_spread
 
-_CASH = regex(
+_CASH = re.compile(
     r"(?:\w{3} )?cash(?: (?:and|& \w+|at|in|on|collateral|balance|equivalents?|account|position|other|\w{3}$)\b.*)?"
     r"|(?:net )?other assets\b.*|.*\bmoney market\b.*|principal (?:cash|proceeds|collections?)\b.*"
     r"|eligible investments?|us dollars?|\W*cash\W*",
     re.IGNORECASE,
 )
-_SECURITY = regex(
+_SECURITY = re.compile(
     r"[\s,(-]+(?:e?mtn|144a|reg[ -]?s|frn|fxd\b|tl[ -]?[a-e]?-?\d?|[12]l|ddtl|rcf|revolver|revolving|"
     r"(?:initial |incremental |new |\d{4} |tranche \w |\w{3,6} lien |delayed draw )*term (?:loan|[a-e])|"
     r"(?:first|second|1st|2nd) lien|facility [a-e]\d?|sr\.? (?:un)?sec\w*|senior (?:(?:un)?secured|notes?)|"
     r"\d+(?:[.,]\d+)? ?%|\d+\.\d+ \d|\d+ \d/\d|\d\d?/\d\d)(?![a-z]).*",
     re.IGNORECASE,
 )
-_MARKS = regex(r"(?i)(?: ?(?:[(\[](?:[a-z]|\d\d?)(?:, ?\w\d?)*[)\]]|[*#^\u2020\u2021\xb9\xb2\xb3\u2070-\u2079]),?)+$")
-_LEGAL_FORM = regex(r"(?i),? (?:inc|incorporated|corp|corporation|co|company|ltd|limited|llc|plc)\.?$")
+_MARKS = re.compile(
+    r"(?i)(?: ?(?:[(\[](?:[a-z]|\d\d?)(?:, ?\w\d?)*[)\]]|[*#^\u2020\u2021\xb9\xb2\xb3\u2070-\u2079]),?)+$"
+)
+_LEGAL_FORM = re.compile(r"(?i),? (?:inc|incorporated|corp|corporation|co|company|ltd|limited|llc|plc)\.?$")
 _SERIES = vocabulary("tenor date docclause doc clause restructuring contributor")
 _REPORTS = vocabulary("asof as report reporting snapshot period")
 _OWN_DATES = vocabulary("maturity purchase issue trade settlement")

@@ -7,22 +7,21 @@ from contextlib import suppress
 
 from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import Instrument
-from xlcontagion.patterns import regex
 from xlcontagion.pricing.quoting import DatedInstrument
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
+from xlcontagion.sheet.cells.numbers import holds_date, latest_date_of, text_of
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
-from xlcontagion.sheet.parsing.numbers import holds_date, latest_date_of, text_of
 from xlcontagion.sheet.parsing.tables import Table
 
 _TRADED = vocabulary(
     "trade traded deal dealt booking booked execution executed entry inception open opened settle settlement"
 )
-_SERIES = regex(
+_SERIES = re.compile(
     r"(?:(?<![a-z])(?:cdx|itraxx|itrx|ig|hy|em|main|europe|eur|x-?over|crossover|xo|sn?rfin|subfin|series)[ ._]?s?"
     r"|(?<= )s)[ ._]?([1-9]\d?)(?!\d|[.,]\d(?![y\d]| ?y)| ?(?:[-\u2013/] ?\d|%|to\b|y|m\b|mm|bp|names))"
 )
-_NORTH_AMERICAN = regex(r"(?<![a-z])(?:cdx|ig|hy)(?![a-z])")
-_OTHERS = regex(r"itraxx|itrx|(?<![a-z])em(?![a-z])")
+_NORTH_AMERICAN = re.compile(r"(?<![a-z])(?:cdx|ig|hy)(?![a-z])")
+_OTHERS = re.compile(r"itraxx|itrx|(?<![a-z])em(?![a-z])")
 
 
 def with_origins(table: Table, instruments: list[Instrument]) -> list[Instrument]:

@@ -1,5 +1,6 @@
 """A portfolio table, as pasted from a trustee report or an index constituent file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -11,16 +12,15 @@ from xlcontagion.errors import InputError, listing
 from xlcontagion.models import kinds
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.parameters import Parameter
-from xlcontagion.patterns import regex
 from xlcontagion.portfolio.agency import INDUSTRIES, rating_of, watch_of
 from xlcontagion.portfolio.credit import PD_WITHOUT_HORIZON, credit_columns, is_credit
 from xlcontagion.portfolio.holdings import WHOLE_COLUMN, Portfolio, Texts, tenor_column, upfront_column
 from xlcontagion.remarks import Remark, note, warning
-from xlcontagion.sheet.cells import ROW_LABEL, Cell, Grid
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
+from xlcontagion.sheet.cells.numbers import GAP_TEXTS, text_of
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.columns import vocabulary
 from xlcontagion.sheet.parsing.headers import Schema, header_parts, header_words
-from xlcontagion.sheet.parsing.numbers import GAP_TEXTS, text_of
 from xlcontagion.sheet.parsing.side_tables import drop_side_tables
 from xlcontagion.sheet.parsing.tables import Faults, Table, read_table
 from xlcontagion.sheet.parsing.totals import drop_totals
@@ -70,11 +70,11 @@ _SMALL_BP = 10.0
 _LOAN_TERMS = vocabulary("sofr libor euribor floor")
 _DITTO_MARKS = ('"', "''")
 _OTHER_CODINGS = frozenset({"s", "sp", "fitch", "gics"})
-_TENOR = regex(
+_TENOR = re.compile(
     r"(?:cds|(?:par|quoted)?[ _]?spreads?|mid|\W|_)*(\d{1,3}(?:\.\d+)?)[ _-]?(y|yr|yrs|years?|m|mo|months?)"
     r"(?:cds|spread|par spread|quoted|mid|bps?|\W|_)*"
 )
-_UPFRONT = regex(r"up-?front|points|pts|(?<![a-z])p?uf(?![a-z])")
+_UPFRONT = re.compile(r"up-?front|points|pts|(?<![a-z])p?uf(?![a-z])")
 
 
 def _tenor(header: str) -> str | None:

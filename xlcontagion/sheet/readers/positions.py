@@ -8,7 +8,7 @@ from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import STANDARD_COUPONS_BP, Instrument
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.remarks import warning
-from xlcontagion.sheet.cells import ROW_LABEL, Grid
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Grid
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import Schema, header_words, letters

@@ -1,19 +1,19 @@
 """Quotes that have been read, but are hard to believe: most often their unit or measure is another."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator
 from itertools import combinations
 
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.legs import BP
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import Remark, warning
+from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import shown, text_of
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.readers.stated_measures import measure_named
 
-_BY_PRICE = regex(r"(?i)(?<![a-z])(?:hy|em|high yield)(?![a-z])")
+_BY_PRICE = re.compile(r"(?i)(?<![a-z])(?:hy|em|high yield)(?![a-z])")
 
 
 def quote_doubts(table: Table, quotes: list[Instrument]) -> Iterator[Remark]:

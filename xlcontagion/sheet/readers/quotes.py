@@ -10,14 +10,14 @@ from xlcontagion.market.instruments import STANDARD_COUPONS_BP, Instrument
 from xlcontagion.market.legs import BP
 from xlcontagion.numerics.arrays import Array, Mask, first_true
 from xlcontagion.remarks import note, warning
-from xlcontagion.sheet.cells import ROW_LABEL, Grid
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Grid
+from xlcontagion.sheet.cells.numbers import located, shown, text_of
+from xlcontagion.sheet.cells.two_way import side_of
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.columns import vocabulary
 from xlcontagion.sheet.parsing.headers import Schema, header_words, letters
-from xlcontagion.sheet.parsing.numbers import located, shown, text_of
 from xlcontagion.sheet.parsing.tables import Table, read_table
 from xlcontagion.sheet.parsing.totals import drop_totals
-from xlcontagion.sheet.parsing.two_way import side_of
 from xlcontagion.sheet.readers.dealer_forms import coupon_from_header, part_upfronts
 from xlcontagion.sheet.readers.instruments import (
     INSTRUMENT_HEADERS,

@@ -9,13 +9,12 @@ from xlcontagion.analysis.scenarios import Scenario
 from xlcontagion.analysis.shocks import How, Shock
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.limits import result_or_refusal
-from xlcontagion.models.spec import Spec
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.agency import rating_of
 from xlcontagion.remarks import Remark, note, warning
-from xlcontagion.sheet.cells import ROW_LABEL, Cell, Grid, is_error, refuse_error
-from xlcontagion.sheet.parsing.headers import TITLE_ROWS, letters
-from xlcontagion.sheet.parsing.numbers import (
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid, is_error, refuse_error
+from xlcontagion.sheet.cells.numbers import (
     bp_of,
     is_gap,
     is_number,
@@ -29,7 +28,8 @@ from xlcontagion.sheet.parsing.numbers import (
     text_of,
     years_of,
 )
-from xlcontagion.sheet.readers.shock_doubts import Entry, in_bp, shock_doubts
+from xlcontagion.sheet.parsing.headers import TITLE_ROWS, letters
+from xlcontagion.sheet.schemas.shock_doubts import Entry, in_bp, shock_doubts
 
 _PLAIN = {
     "scenario": "scenario scenarios name scenarioname case label " + letters(ROW_LABEL),

@@ -5,7 +5,7 @@ import numpy as np
 from xlcontagion.analysis.correlation.bespoke import Skew
 from xlcontagion.errors import InputError
 from xlcontagion.remarks import report
-from xlcontagion.sheet.cells import Grid
+from xlcontagion.sheet.cells.grids import Grid
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.headers import Schema
 from xlcontagion.sheet.parsing.tables import read_table

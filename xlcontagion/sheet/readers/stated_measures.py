@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import Remark, warning
+from xlcontagion.sheet.cells.numbers import is_gap, shown
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.parsing.numbers import is_gap, shown
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.parsing.units import typical
 
@@ -26,12 +25,12 @@ _WORDS = {
     "lgd": r"lgds?|loss given default|severit(?:y|ies)",
     "recovery": r"recover(?:y|ies)",
 }
-_MEASURE = regex("|".join(rf"\b(?P<{name}>{words})\b" for name, words in _WORDS.items()), re.IGNORECASE)
-_UPFRONT = regex(r"(?i)\b(?:up[- ]?fronts?|puf)\b")
+_MEASURE = re.compile("|".join(rf"\b(?P<{name}>{words})\b" for name, words in _WORDS.items()), re.IGNORECASE)
+_UPFRONT = re.compile(r"(?i)\b(?:up[- ]?fronts?|puf)\b")
 _LABELS = vocabulary("name description security industry sector facility code id ticker exchange country")
 _CONVENTIONS = vocabulary("quote quoted quoting quotation convention measure basis unit units")
-_PER_CENT = regex(r"(?i)(?<![\d ]) ?%|\bin %|\bper ?cent\b|\bpct\b|^%$")
-_SHORT_TERM = regex(r"(?i)\b(?:annual(?:i[sz]ed)?|(?:1|one)[- ]?(?:y|yr|year)|12[- ]?m(?:onths?)?)\b")
+_PER_CENT = re.compile(r"(?i)(?<![\d ]) ?%|\bin %|\bper ?cent\b|\bpct\b|^%$")
+_SHORT_TERM = re.compile(r"(?i)\b(?:annual(?:i[sz]ed)?|(?:1|one)[- ]?(?:y|yr|year)|12[- ]?m(?:onths?)?)\b")
 _SURE = frozenset({"upfront", "survival", "hazard", "pd"})  # a disclaimer or a comment may well speak of prices
 _RIVALS = {
     "spread": frozenset(_WORDS) - {"spread", "lgd"},

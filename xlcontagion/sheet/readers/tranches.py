@@ -7,18 +7,19 @@ import numpy as np
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.market.instruments import KINDS
 from xlcontagion.numerics.arrays import Array, first_true
-from xlcontagion.patterns import regex
 from xlcontagion.remarks import note
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
+from xlcontagion.sheet.cells.numbers import is_gap, located, shown
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.headers import header_parts, letters
-from xlcontagion.sheet.parsing.numbers import is_gap, located, shown
 from xlcontagion.sheet.parsing.tables import Table
 
 _POINT = r"(\d{1,3}(?:[.,]\d+)?|\.\d+) ?%?"
 _TRANCHE_TEXTS = (
-    regex(rf"(?:[a-z][\w.]*:? )*[\[(]?{_POINT} ?(?:-|\u2013|\u2014|to|/|;|, ) ?{_POINT}[\])]? ?%?(?: \(?[a-z ]+\)?)?"),
-    regex(r"[\[(]([\d]*\.?\d+)%?,(\d*\.?\d+)%?[\])] ?%?"),  # [0,3], as papers write it
+    re.compile(
+        rf"(?:[a-z][\w.]*:? )*[\[(]?{_POINT} ?(?:-|\u2013|\u2014|to|/|;|, ) ?{_POINT}[\])]? ?%?(?: \(?[a-z ]+\)?)?"
+    ),
+    re.compile(r"[\[(]([\d]*\.?\d+)%?,(\d*\.?\d+)%?[\])] ?%?"),  # [0,3], as papers write it
 )
 _WIDTHS = ("width", "thickness", "tranchewidth", "tranchethickness")
 _KIND_WORDS = {

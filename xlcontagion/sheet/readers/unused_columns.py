@@ -8,13 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from xlcontagion.errors import listing
-from xlcontagion.patterns import regex
 from xlcontagion.portfolio.credit import is_credit
 from xlcontagion.remarks import Remark, warning
+from xlcontagion.sheet.cells.numbers import holds_date, is_gap, is_number, number_of, shown, text_of
 from xlcontagion.sheet.parsing import units
 from xlcontagion.sheet.parsing.columns import Column, unread_columns, vocabulary
 from xlcontagion.sheet.parsing.headers import header_words
-from xlcontagion.sheet.parsing.numbers import holds_date, is_gap, is_number, number_of, shown, text_of
 from xlcontagion.sheet.parsing.tables import Table
 from xlcontagion.sheet.readers.directions import direction_of, holds_directions
 from xlcontagion.sheet.readers.instruments import CURRENCIES, UNIT, other_status
@@ -47,10 +46,10 @@ _DESCRIBING = vocabulary(
 _MEMBERSHIP = vocabulary(
     "include included exclude excluded eligible active live performing use pool short hedge sold held"
 )
-_DEFAULTED = regex(
+_DEFAULTED = re.compile(
     r"(?i)^(?:in )?default(?:ed)?\b|^non[- ]?performing|^charged?[- ]off|^(?:fully )?(?:repaid|paid off)|^fully paid"
 )
-_GONE = regex(
+_GONE = re.compile(
     r"(?i)^(?:sold|matured|redeemed|prepaid|exited|disposed|removed|excluded|written[- ]off|cancell?ed|terminated|"
     r"inactive|unwound)(?: (?:on |in )?[\w/-]*\d[\w/-]*| in full)?$"
 )

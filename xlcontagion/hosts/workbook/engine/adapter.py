@@ -18,7 +18,7 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, column_let
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue
 from xlcontagion.hosts.workbook.xlsx.package import zipped
 from xlcontagion.limits import MAX_CELLS
-from xlcontagion.sheet.cells import EXCEL_EPOCH, Cell, Result
+from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell, Result
 
 CIRCULAR = ErrorValue("#CIRCULAR!")
 UNSUPPORTED = ErrorValue("#UNSUPPORTED!")

@@ -23,8 +23,8 @@ from xlcontagion.hosts.workbook.engine.translation import Translator
 from xlcontagion.hosts.workbook.engine.xc_calls import Calls
 from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, Kind
-from xlcontagion.sheet.cells import Cell, Grid
-from xlcontagion.sheet.parsing.numbers import shown
+from xlcontagion.sheet.cells.grids import Cell, Grid
+from xlcontagion.sheet.cells.numbers import shown
 
 _CLOCKS = frozenset({"TODAY", "NOW"})  # the date is an input that has changed
 _CHANCE = frozenset({"RAND", "RANDBETWEEN", "RANDARRAY"})

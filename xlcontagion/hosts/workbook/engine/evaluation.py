@@ -18,7 +18,7 @@ from xlcontagion.hosts.workbook.engine.xc_calls import Calls
 from xlcontagion.hosts.workbook.xlsx.addresses import LAST_COLUMN, LAST_ROW, Area, Position, cell_name
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue, Sheet
 from xlcontagion.hosts.workbook.xlsx.reader import require_calculable
-from xlcontagion.sheet.cells import Cell, Grid, Result
+from xlcontagion.sheet.cells.grids import Cell, Grid, Result
 
 MAX_PASSES = 40
 MAX_SPAN = 50_000_000  # rows times columns of a sheet: the engine stores the empty cells between the used ones

@@ -9,7 +9,7 @@ from xlcontagion.hosts.workbook.engine import adapter
 from xlcontagion.hosts.workbook.engine.outcome import Outcome
 from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue, Kind
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 _USUAL_REASONS = {
     "#N/A": "A lookup found no match, or ranges differ in size.",

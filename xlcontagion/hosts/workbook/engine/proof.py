@@ -15,7 +15,7 @@ from xlcontagion.hosts.workbook.engine.rewriting import PREFIX, Call, Part
 from xlcontagion.hosts.workbook.engine.translation import LARGE_RANGE, WIDE, plain_area
 from xlcontagion.hosts.workbook.xlsx.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, ErrorValue
-from xlcontagion.sheet.cells import Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid
 
 LIST = Path(__file__).with_name("proved.txt")
 Use = tuple[str, int, str]

@@ -13,7 +13,7 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, ErrorValue
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
 from xlcontagion.limits import MAX_CELLS
-from xlcontagion.sheet.cells import Cell, Grid, Result
+from xlcontagion.sheet.cells.grids import Cell, Grid, Result
 
 MAX_EACH = 250_000  # cells, each of which becomes a formula
 _WRONG_KIND, _OUT_OF_RANGE = ErrorValue("#VALUE!"), ErrorValue("#NUM!")

@@ -3,7 +3,7 @@
 from xlcontagion import limits, sheet
 from xlcontagion.errors import InputError
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, ErrorValue
-from xlcontagion.sheet.cells import Cell, Result
+from xlcontagion.sheet.cells.grids import Cell, Result
 from xlcontagion.sheet.declarations import functions
 
 

@@ -7,7 +7,7 @@ from xlcontagion.hosts.workbook.xlsx.document import ErrorValue
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import tokens
 from xlcontagion.hosts.workbook.xlsx.package import Element, child, escaped, local
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 Point = tuple[Cell, str]
 Lookup = Callable[[str], list[list[Point]] | None]

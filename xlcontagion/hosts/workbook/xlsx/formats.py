@@ -6,7 +6,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from functools import lru_cache
 
 from xlcontagion.hosts.printing import Figure, general
-from xlcontagion.sheet.cells import EXCEL_EPOCH
+from xlcontagion.sheet.cells.grids import EXCEL_EPOCH
 
 BUILT_IN = {
     1: "0",

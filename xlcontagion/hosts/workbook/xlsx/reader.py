@@ -10,7 +10,7 @@ from xlcontagion.hosts.workbook.xlsx.document import DAYS_1904, Document, ErrorV
 from xlcontagion.hosts.workbook.xlsx.formats import BUILT_IN, is_date
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import moved
 from xlcontagion.hosts.workbook.xlsx.package import Element, Package, local, unescaped
-from xlcontagion.sheet.cells import EXCEL_EPOCH, Cell
+from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell
 
 MAX_COMPUTED = 250_000  # cells filled by formulas
 MAX_FORMULA_TEXT = 20_000_000  # characters: a shared formula is stored once, however often it is used

@@ -18,7 +18,7 @@ from xlcontagion.hosts.workbook.xlsx.package import (
     zipped,
 )
 from xlcontagion.hosts.workbook.xlsx.reader import placed_rows
-from xlcontagion.sheet.cells import Cell
+from xlcontagion.sheet.cells.grids import Cell
 
 _STORABLE_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 _DYNAMIC_ARRAYS = (

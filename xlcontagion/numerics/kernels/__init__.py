@@ -1,0 +1,1 @@
+"""Arithmetic that serves one model only."""

@@ -1,0 +1,1 @@
+"""Blocks of keys and values, and plain ranges. Nothing here knows finance."""
