@@ -74,6 +74,9 @@ def _declare_portfolio(parser: argparse.ArgumentParser) -> None:
     add("--unrated-as", metavar="RATING", help="the rating of rows that have none, such as Caa2")
     add("--valuation-date", metavar="DATE", help="today, for the average life of loans with maturity dates")
     add("--top", metavar="COUNT", type=int, default=10, help="how many obligors to list (default: 10)")
+    add = parser.add_argument_group("how the columns are read").add_argument
+    add("--columns", action="store_true", help="print only how each column is read, as CSV that can serve as a mapping")
+    add("--mapping", metavar="FILE", type=Path, help="your last word: a table of header, field, unit, keep and value")
     add = parser.add_argument_group("what cannot be detected").add_argument
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the portfolio")
     add("--encoding", metavar="NAME", help="a text file's code page, such as cp1250")

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from xlcontagion.errors import InputError, suggest
+from xlcontagion.quantities import SHARE, Quantity
 
 Form = Literal[
     "number", "years", "integer", "list", "integers", "matrix", "choice", "switch", "rating", "table", "date"
@@ -45,8 +46,8 @@ class Parameter:
     """The value at which this source of dependence is switched off."""
     at_horizon: bool = False
     """Whether it refers to `pd_horizon`."""
-    never_tiny: bool = False
-    """Whether a value below 1% is unbelievable, so that 0.4 under a % label can only be 40%."""
+    quantity: Quantity = SHARE
+    """What settles its unit under a % label, or as a portfolio's column."""
     is_score: bool = False
     """Whether it counts stand-ins for the names, and is rounded down."""
     datable: bool = False

@@ -4,14 +4,17 @@ import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array
+from xlcontagion.numerics.roots import bracketed_roots
 from xlcontagion.remarks import Remark, report, warning
 
+Measure = Literal["zero_rate", "par_rate", "factor"]
 HIGHEST_RATE = 0.5
 _BELIEVABLE, _STEEPEST = (-0.025, 0.15), 0.06
 _SPOT_LAG_DAYS = 5
@@ -41,6 +44,35 @@ class ZeroCurve:
                 raise InputError(f"rate: the discount factor at {tenor:.4g} years implies {rate:.0%} a year. Check it.")
         return cls(*zip(*points, strict=True))
 
+    @classmethod
+    def of_par_swaps(cls, tenors: Sequence[float], rates: Sequence[float]) -> "ZeroCurve":
+        """The curve on which each swap is worth nothing. It pays yearly, and any short period is its first."""
+        curve = cls((), ())
+        for tenor, rate in ((tenor, rate) for tenor, rate in zip(tenors, rates, strict=True) if tenor > 0):
+            dates = np.arange(tenor, 1e-9, -1.0)[::-1]
+            cash = rate * np.diff(dates, prepend=0.0) + (dates == tenor)
+
+            def value(zero: Array, known: ZeroCurve = curve, dates: Array = dates, cash: Array = cash) -> Array:
+                return np.asarray(
+                    cls((*known.tenors, dates[-1]), (*known.rates, float(zero))).discount(dates) @ cash - 1
+                )
+
+            zero = bracketed_roots(value, -HIGHEST_RATE, HIGHEST_RATE)
+            if abs(value(zero)) > 1e-9:
+                raise InputError(
+                    f"rate: no zero rate gives the par rate at {tenor:.4g} years. Check it, and those before."
+                )
+            curve = cls((*curve.tenors, tenor), (*curve.rates, float(zero)))
+        if not curve.tenors:
+            raise InputError("rate has no par rate for a time after today. Add one.")
+        return curve
+
+    @classmethod
+    def of(cls, tenors: Sequence[float], figures: Sequence[float], measure: Measure) -> "ZeroCurve":
+        if measure == "zero_rate":
+            return cls(tuple(tenors), tuple(figures))
+        return cls.through(tenors, figures) if measure == "factor" else cls.of_par_swaps(tenors, figures)
+
     def discount(self, times: ArrayLike) -> Array:
         times = np.asarray(times, dtype=float)
         return np.exp(-np.interp(times, self.tenors, self.rates) * times)
@@ -48,14 +80,14 @@ class ZeroCurve:
 
 @dataclass(frozen=True)
 class DatedCurve:
-    """Zero rates or discount factors at rising dates. It becomes a `ZeroCurve` once today's date is known."""
+    """Rates or discount factors at rising dates. It becomes a `ZeroCurve` once today's date is known."""
 
     dates: tuple[dt.date, ...]
     values: tuple[float, ...]
-    are_factors: bool
+    measure: Measure
 
     def seen_from(self, today: dt.date | None) -> ZeroCurve:
-        own = self.dates[0] if self.are_factors and self.values[0] == 1 else None
+        own = self.dates[0] if self.measure == "factor" and self.values[0] == 1 else None
         if (start := own or today) is None:
             raise InputError("rate is given by dates, which needs terms with a valuation_date. Or give it by tenors.")
         if today and abs(((own or min(self.dates[0], today)) - today).days) > _SPOT_LAG_DAYS:
@@ -65,7 +97,7 @@ class DatedCurve:
             raise InputError(f"rate has no date after {start}. Give today's curve.")
         tenors = tuple((self.dates[place] - start).days / 365 for place in later)
         values = tuple(self.values[place] for place in later)
-        return ZeroCurve.through(tenors, values) if self.are_factors else ZeroCurve(tenors, values)
+        return ZeroCurve.of(tenors, values, self.measure)
 
 
 def unbelievable(rates: ArrayLike, argument: str) -> Iterator[Remark]:

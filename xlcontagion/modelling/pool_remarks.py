@@ -29,8 +29,10 @@ def pool_remarks(model: Model, horizon: float) -> Iterator[Remark]:
 def _reading(model: Model, horizon: float) -> Iterator[Remark]:
     spec, portfolio = model.spec, model.source.portfolio
     unread = {"credit", "pd_horizon"} if model.pd_driver_given else {"pd_horizon"} & spec.values.keys()
-    yield from (remark for remark in model.source.remarks() if remark.about not in unread)
-    if portfolio.has("pd") and "pd_horizon" not in unread and abs(horizon - model.source.horizon) > 0.3:
+    remarks = [remark for remark in model.source.remarks() if remark.about not in (*unread, "loan_terms")]
+    yield from remarks
+    is_said = "pd_horizon" in {*unread, *(remark.about for remark in remarks)}
+    if portfolio.has("pd") and not is_said and abs(horizon - model.source.horizon) > 0.3:
         yield PD_WITHOUT_HORIZON
     if model.source.market == spec.own_market:
         yield from unbelievable(spec.values.get("rate", 0.0), "model")

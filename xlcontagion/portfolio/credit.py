@@ -1,6 +1,6 @@
 """Each lot's credit curve. Its sources, best first, are tenor columns, `spread_bp`, `hazard`, `pd` and `rating`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,11 +27,12 @@ PD_WITHOUT_HORIZON = warning(
 
 def is_credit(column: str) -> bool:
     """Whether a column of numbers gives the names' default risk."""
-    return column[0].isdigit() or column in ("upfront", *CREDIT_KEYS)
+    return column[0].isdigit() or column.split(" ")[0] in ("upfront", *CREDIT_KEYS)
 
 
 def credit_columns(portfolio: Portfolio) -> list[str]:
-    return [*map(tenor_column, portfolio.tenors), *filter(portfolio.has, ("upfront", *CREDIT_KEYS, "rating"))]
+    others = ("upfront", *CREDIT_KEYS, *portfolio.pd_horizons, "rating")
+    return [*map(tenor_column, portfolio.tenors), *filter(portfolio.has, others)]
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,14 @@ def read_credit(portfolio: Portfolio, settings: Mapping[str, Any], recovery: Arr
     left = np.asarray(np.isnan(spreads).all(axis=1))
     if tenors:
         parts.append((~left, _bootstrapped(tenors, spreads, ~left, recovery, market, portfolio, upfronts[:, used])))
-    for key in ("hazard", "pd"):
-        values = column(key)
-        given = ~np.isnan(values)
-        if given.any():
-            one = values[given]
-            curves = (
-                CreditCurves.flat(one) if key == "hazard" else CreditCurves.through(np.array([horizon]), one[:, None])
-            )
-            parts.append((given, curves))
-            left &= ~given
+    if (given := ~np.isnan(hazards := column("hazard"))).any():
+        parts.append((given, CreditCurves.flat(hazards[given])))
+        left &= ~given
+    pds = {years: column(key) for key, years in portfolio.pd_horizons.items()}
+    stated = pds.get(horizon, np.full(count, np.nan))
+    for given, curves in _through_pds({**pds, horizon: np.where(np.isnan(stated), column("pd"), stated)}, portfolio):
+        parts.append((given, curves))
+        left &= ~given
     if left.any():
         texts = portfolio.text("rating", left)
         unrated = [lot for lot in np.flatnonzero(left) if texts[lot] is None]
@@ -137,6 +136,21 @@ def read_credit(portfolio: Portfolio, settings: Mapping[str, Any], recovery: Arr
             )
         )
     return Credit(curves, tuple(tenors), ~np.isnan(spreads), tuple(remarks))
+
+
+def _through_pds(pds: Mapping[float, Array], portfolio: Portfolio) -> Iterator[tuple[Mask, CreditCurves]]:
+    """Curves through default probabilities by horizon, for each set of lots that have the same ones."""
+    times = np.array(sorted(pds))
+    figures = np.column_stack([pds[time] for time in times])
+    if (lot := first_true(np.asarray((figures < np.fmax.accumulate(figures, axis=1)).any(axis=1)))) is not None:
+        raise InputError(
+            f"{portfolio.place(lot)}: its default probability falls as the horizon lengthens. Give cumulative ones, "
+            "each with its horizon, as in pd 1Y."
+        )
+    has = ~np.isnan(figures)
+    for pattern in np.unique(has[has.any(axis=1)], axis=0):
+        lots = np.all(has == pattern, axis=1)
+        yield lots, CreditCurves.through(times[pattern], figures[lots][:, pattern])
 
 
 def _at_coupons(spreads: Array, upfronts: Array, portfolio: Portfolio) -> list[Remark]:

@@ -57,6 +57,12 @@ class Portfolio:
             {float(column.partition("Y")[0]) for column in (*self.numbers, *self.faults) if column[0].isdigit()}
         )
 
+    @cached_property
+    def pd_horizons(self) -> dict[str, float]:
+        """The columns such as `pd 1Y`, with their years."""
+        years = {column: float(column[3:-1]) for column in (*self.numbers, *self.faults) if column.startswith("pd ")}
+        return dict(sorted(years.items(), key=lambda pair: pair[1]))
+
     def number(self, column: str, needed: Mask | None = None) -> Array:
         self._check(column, needed)
         return self.numbers[column] if column in self.numbers else np.full(self.lots, np.nan)

@@ -18,10 +18,6 @@ LAST_YEARS = 1_000.0  # a maturity beyond this is a date
 _EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
 
 
-def day_number(date: dt.date) -> float:
-    return float((date - _EXCEL_DAY_ZERO).days)
-
-
 def _filled(portfolio: Portfolio, column: str, lots: Mask, what: str) -> Array:
     values = portfolio.number(column, lots)
     if (lot := first_true(lots & np.isnan(values))) is not None:
@@ -74,7 +70,7 @@ def years_left(portfolio: Portfolio, today: dt.date | None) -> Array:
         return maturities
     if today is None:
         raise InputError("The portfolio's maturities are dates, so they need a valuation_date.")
-    return np.where(dated, (maturities - day_number(today)) / 365, maturities)
+    return np.where(dated, (maturities - (today - _EXCEL_DAY_ZERO).days) / 365, maturities)
 
 
 def mean_life(portfolio: Portfolio, today: dt.date | None) -> float:

@@ -4,6 +4,7 @@ from xlcontagion import limits
 from xlcontagion.market.discounting import HIGHEST_RATE
 from xlcontagion.parameters import Parameter, defaults_of
 from xlcontagion.portfolio.agency import rating_of
+from xlcontagion.quantities import LARGE_SHARE
 
 NAMES = Parameter("names", "Number of equal names, without a portfolio.", "integer", low=1, high=limits.MAX_NAMES)
 
@@ -13,7 +14,7 @@ RECOVERY = Parameter(
     "Share of notional recovered on default.",
     high=1,
     default=0.4,
-    never_tiny=True,
+    quantity=LARGE_SHARE,
     search=(0, 0.99),
     start=0.4,
 )

@@ -9,8 +9,8 @@ from xlcontagion import limits
 from xlcontagion.errors import InputError, listing, suggest
 from xlcontagion.sheet.cells.frames import from_pandas
 from xlcontagion.sheet.cells.grids import Grid, is_blank, to_grid, to_rows, trimmed
+from xlcontagion.sheet.cells.words import letters
 from xlcontagion.sheet.dispatch import call
-from xlcontagion.sheet.parsing.headers import letters
 
 STAMP_KEY = "fit_inputs"
 # A workbook may fit a second model to the same quotes, to compare with. Each has its fit, and the one before.

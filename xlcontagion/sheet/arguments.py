@@ -14,9 +14,10 @@ from xlcontagion.market.terms import Terms
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.holdings import Portfolio
+from xlcontagion.quantities import POINT
 from xlcontagion.remarks import report, warning
 from xlcontagion.sheet.blocks.ranges import Reader, between, each, listed, one, unitless
-from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell, Grid
+from xlcontagion.sheet.cells.grids import Cell, Grid, day_number
 from xlcontagion.sheet.cells.numbers import (
     FIRST_SERIAL,
     bp_of,
@@ -27,15 +28,14 @@ from xlcontagion.sheet.cells.numbers import (
     switch_of,
     years_of,
 )
+from xlcontagion.sheet.cells.units import as_decimals
 from xlcontagion.sheet.declarations import Argument
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.readers.curves import is_several_rates, read_rate
-from xlcontagion.sheet.readers.instruments import odd_maturities
-from xlcontagion.sheet.readers.portfolios import read_portfolio
-from xlcontagion.sheet.readers.positions import read_positions
-from xlcontagion.sheet.readers.quotes import read_quotes
-from xlcontagion.sheet.readers.tranches import split_tranches
+from xlcontagion.sheet.schemas.curves import is_several_rates, read_rate
+from xlcontagion.sheet.schemas.instruments import odd_maturities, split_tranches
 from xlcontagion.sheet.schemas.models import read_model
+from xlcontagion.sheet.schemas.portfolios import read_portfolio
+from xlcontagion.sheet.schemas.positions import read_positions
+from xlcontagion.sheet.schemas.quotes import read_quotes
 from xlcontagion.sheet.schemas.terms import read_terms
 
 Value = TypeVar("Value")
@@ -58,7 +58,7 @@ def read_points(grid: Grid, argument: str) -> Array:
     plain = unitless(grid)
     if np.count_nonzero(~np.isnan(values)) > 1:
         with located(argument):
-            values = np.where(plain, values / units.divisor(values[plain], "", units.POINTS), values)
+            values = np.where(plain, as_decimals(np.where(plain, values, np.nan), POINT), values)
     return each(between(0, 1))(
         [[None if np.isnan(value) else value for value in row] for row in values.tolist()], argument
     )
@@ -66,7 +66,7 @@ def read_points(grid: Grid, argument: str) -> Array:
 
 def _maturity_number(cell: Cell) -> float:
     maturity = maturity_of(cell)
-    return float((maturity - EXCEL_EPOCH.date()).days) if isinstance(maturity, dt.date) else maturity
+    return day_number(maturity) if isinstance(maturity, dt.date) else maturity
 
 
 def maturities(numbers: Array) -> list[Maturity]:

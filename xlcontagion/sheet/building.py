@@ -67,4 +67,4 @@ def _review(model: Model, book: Book) -> None:
 
 def report_without_credit(portfolio: Portfolio) -> None:
     """For a result that reads no default risk."""
-    report(*(remark for remark in portfolio.remarks if remark.about not in ("credit", "pd_horizon")))
+    report(*(remark for remark in portfolio.remarks if remark.about not in ("credit", "pd_horizon", "loan_terms")))

@@ -6,7 +6,7 @@ import pytest
 from tests.sheet.readers.cells import refused
 from xlcontagion.market.terms import PRESETS
 from xlcontagion.sheet.cells.grids import to_grid
-from xlcontagion.sheet.readers.curves import read_rate
+from xlcontagion.sheet.schemas.curves import read_rate
 from xlcontagion.sheet.schemas.models import model_rows, read_model
 from xlcontagion.sheet.schemas.terms import read_terms
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from xlcontagion.sheet.parsing import units
 
 from tests.sheet.readers.cells import refused
 from xlcontagion import InputError
 from xlcontagion.sheet.cells.numbers import bp_of, date_of, decimal_mark, maturity_of, plain_of, years_of
-from xlcontagion.sheet.parsing import units
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from xlcontagion import InputError
 from xlcontagion.sheet import call
 from xlcontagion.sheet.cells.grids import to_grid
-from xlcontagion.sheet.readers.portfolios import read_portfolio
+from xlcontagion.sheet.schemas.portfolios import read_portfolio
 
 
 def portfolio(*rows):

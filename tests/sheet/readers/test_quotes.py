@@ -6,8 +6,8 @@ from tests.sheet.readers.cells import refused
 from xlcontagion import InputError
 from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.cells.grids import to_grid
-from xlcontagion.sheet.readers.positions import read_positions
-from xlcontagion.sheet.readers.quotes import read_quotes
+from xlcontagion.sheet.schemas.positions import read_positions
+from xlcontagion.sheet.schemas.quotes import read_quotes
 
 EXPECTED = [("tranche", 0, 0.03, 5, 500, 0.1034), ("tranche", 0.03, 0.06, 5, 41.59, None), ("index", 0, 1, 5, 23, None)]
 

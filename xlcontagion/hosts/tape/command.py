@@ -1,19 +1,31 @@
 """`xlcontagion portfolio`."""
 
 import argparse
+import csv
 import re
 import sys
 import textwrap
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.hosts.printing import Figure, plain, print_table
 from xlcontagion.hosts.tape.reading import Format, read_table_file, read_tape
+from xlcontagion.portfolio.agency import INDUSTRIES
 from xlcontagion.portfolio.diversity import TABLES
-from xlcontagion.sheet import call, evaluate
-from xlcontagion.sheet.cells.grids import Cell, Grid
-from xlcontagion.sheet.readers.portfolios import read_portfolio
+from xlcontagion.portfolio.summary import Summary
+from xlcontagion.remarks import collected
+from xlcontagion.sheet.cells.grids import Cell, Grid, to_grid
+from xlcontagion.sheet.cells.numbers import text_of
+from xlcontagion.sheet.dispatch import find
+from xlcontagion.sheet.functions.portfolios import concentration_rows, summary_rows
+from xlcontagion.sheet.schemas.portfolios import portfolio_of
+from xlcontagion.sheet.tables.mappings import read_mapping
+from xlcontagion.sheet.tables.reading import Reading
+from xlcontagion.sheet.tables.writing import view
 
 _FIGURES = {
     "par": ("Par", ",.2f"),
@@ -51,24 +63,15 @@ def summarise(options: argparse.Namespace) -> int:
         raise InputError(f"--separator {separator}: give one character, or tab.")
     if options.top < 1:
         raise InputError(f"--top {options.top}: give a count of 1 or more.")
-    tape = read_tape(options.file, Format(options.sheet, options.encoding, separator, _MARKS.get(options.decimal)))
-    table = options.table if options.table.lower() in TABLES else read_table_file(Path(options.table))
-    factors, defaults, industries = (
-        read_table_file(path) if path else None
-        for path in (options.rating_factors, options.default_table, options.industries)
-    )
-    evaluation = evaluate(
-        "XC_PORTFOLIO",
-        tape.grid,
-        options.horizon,
-        options.unrated_as,
-        table,
-        factors,
-        defaults,
-        industries,
-        options.valuation_date,
-    )
-    rows: Any = evaluation.value
+    mapping = read_mapping(read_table_file(options.mapping, has_figures=False)) if options.mapping else ()
+    form = Format(options.sheet, options.encoding, separator, _MARKS.get(options.decimal))
+    tape, reading = read_tape(options.file, form, mapping)
+    if options.columns:
+        return _print_columns(reading)
+    with limits.metered(limits.FORMULA_SECONDS), np.errstate(all="ignore"), collected() as remarks:
+        found = _summary(options, reading)
+        rows: Any = summary_rows(found)
+    warnings = [remark.text for remark in remarks if remark.is_warning]
     values = {key: value for key, value, _ in rows}
     # Many tapes have no loan terms, and are none the worse for it.
     absent = [key for key, _, why in rows if key in _LOAN_TERMS and why.startswith("portfolio has no")]
@@ -78,7 +81,7 @@ def summarise(options: argparse.Namespace) -> int:
     print_table([[_FIGURES[key][0], _figure(value, _FIGURES[key][1])] for key, value, _ in figures], "Summary")
     for by, title in (("industry", "Industries"), ("obligor", "Largest obligors"), ("rating", "Ratings")):
         try:
-            parts: Any = call("XC_CONCENTRATIONS", tape.grid, by, table, industries)
+            parts: Any = concentration_rows(found.portfolio, by, found.table)
         except InputError:
             continue  # the summary is missing a figure for the same reason
         print_table(_formatted(parts[: options.top + 1] if by == "obligor" else parts), title)
@@ -86,22 +89,45 @@ def summarise(options: argparse.Namespace) -> int:
     for key, _, reason in (row for row in figures if row[1] is None):
         missing.setdefault(reason, []).append(_FIGURES[key][0])
     _print_lines("Missing", [f"{', '.join(labels)}: {_for_console(why)}" for why, labels in missing.items()])
-    remarks = [text for key, _, text in rows if key == "note"]
-    _print_lines(
-        "Notes",
-        tape.notes
-        + [text for text in remarks if not any(text.removeprefix("Warning: ") in w for w in evaluation.warnings)],
-    )
+    _print_lines("Notes", tape.notes + [remark.text for remark in remarks if not remark.is_warning])
     sys.stdout.flush()
-    for text in (*tape.warnings, *evaluation.warnings):
+    for text in (*tape.warnings, *warnings):
         print(plain(f"Warning: {_for_console(text)}"), file=sys.stderr)
-    faults = {fault[:200] for column in read_portfolio(tape.grid).faults.values() for fault in column.values()}
+    faults = {fault[:200] for column in found.portfolio.faults.values() for fault in column.values()}
     needed = {reason for key, value, reason in figures if value is None and key in ("par", "obligors", "diversity")}
     reasons = dict.fromkeys(why for key, value, why in figures if value is None and key not in _LOAN_TERMS)
     causes = [why for why in reasons if why[:200] in faults or (why in needed and re.search(r"\brow \d", why))]
     for cause in causes:
-        print(plain(f"{options.file}: {cause}"), file=sys.stderr)
+        print(plain(f"{options.file}: {_for_console(cause)}"), file=sys.stderr)
     return 1 if causes else 0
+
+
+def _summary(options: argparse.Namespace, reading: Reading) -> Summary:
+    """As XC_PORTFOLIO makes it, with that function's readers; but a long tape is read only once."""
+    files = {name: getattr(options, name) for name in ("rating_factors", "default_table", "industries")}
+    cells = {name: getattr(options, name) for name in ("horizon", "unrated_as", "valuation_date")}
+    cells["table"] = options.table if options.table.lower() in TABLES else read_table_file(Path(options.table))
+    cells |= {name: read_table_file(path) for name, path in files.items() if path}
+    given = {
+        argument.name: argument.read(to_grid(cells[argument.name], argument.name), argument.name)
+        for argument in find("XC_PORTFOLIO").arguments
+        if cells.get(argument.name)
+    }
+    try:
+        portfolio = portfolio_of(reading, given.pop("industries", INDUSTRIES))
+    except InputError as error:
+        raise InputError(_for_console(str(error))) from None
+    horizon = given.pop("horizon", None)
+    return Summary(portfolio, horizon or 5.0, horizon_given=bool(horizon), **given)
+
+
+def _print_columns(reading: Reading) -> int:
+    """As CSV, which once saved and edited is a mapping."""
+    rows = (
+        [*(plain(text_of(cell)) for cell in cells), plain(_for_console(str(note)))] for *cells, note in view(reading)
+    )
+    csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+    return 0
 
 
 def _figure(value: Cell, form: str) -> Figure:
@@ -119,6 +145,7 @@ def _for_console(reason: str) -> str:
     return (
         reason.replace("unrated_as", "--unrated-as")
         .replace("valuation_date", "--valuation-date")
+        .replace("see XC_COLUMNS", "see --columns and --mapping")
         .replace("table clo", "--table clo")
     )
 

@@ -3,8 +3,9 @@
 import re
 import stat
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,10 @@ from xlcontagion.hosts.tape.sheets import holdings_sheet, named_sheet, only_shee
 from xlcontagion.hosts.workbook import read_sheets
 from xlcontagion.limits import MAX_CELLS
 from xlcontagion.sheet.cells.grids import Grid, is_blank, is_error, to_grid
-from xlcontagion.sheet.parsing.tables import Table
-from xlcontagion.sheet.readers.portfolios import TEXT_COLUMNS, portfolio_schema, portfolio_table
+from xlcontagion.sheet.schemas.portfolios import portfolio_kind
+from xlcontagion.sheet.tables.framing import Frame
+from xlcontagion.sheet.tables.mappings import Entry
+from xlcontagion.sheet.tables.reading import Reading, heads_of, located, read
 
 MAX_TEXT_BYTES = 40_000_000
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"PK\x05\x06", COMPOUND_FILE)
@@ -57,38 +60,42 @@ class Tape:
         return "." if self.separator in (None, ",") else None
 
 
-def read_tape(path: Path, form: Format) -> Tape:
+def read_tape(path: Path, form: Format, mapping: Sequence[Entry] = ()) -> tuple[Tape, Reading]:
     """A portfolio. Its row numbers are the file's."""
-    tape = _read(path, form, portfolio_schema().score, holdings_sheet)
-    table = portfolio_table(tape.grid)
-    if tape.separator:
-        _refuse_ragged(tape, table)
-    if tape.hides_errors and (
-        gaps := [table.title(c) for c in table.places if table.has(c) and None in table.cells(c)]
-    ):
+    kind = portfolio_kind()
+    heads = heads_of(kind, mapping)
+    tape = _read(path, form, lambda row: len(set(map(heads, row)) - {None}), partial(holdings_sheet, heads=heads))
+    frame, matching = located(tape.grid, kind, "portfolio", mapping)
+    claims = [claim for claim in matching.claims if claim.column.place >= 0]
+    if tape.separator and frame.rows and frame.header_row and not frame.is_turned:
+        _refuse_ragged(tape, frame)
+    if tape.hides_errors and (gaps := [claim.column.label for claim in claims if None in claim.column.cells]):
         tape.warnings.append(
             f"{listing(gaps)} has blanks, and in an .xls or .xlsb file an error cell is read as one. "
             "If there may be errors, save it as .xlsx."
         )
-    if not form.sheet:
-        tape.warnings += passed_over(table, tape.sheet, tape.other_sheets)
-    if struck := [
-        n for n in table.row_numbers if any((n, place + 1) in tape.struck for place in table.places.values())
-    ]:
+    if claims and not form.sheet:
+        tape.warnings += passed_over(frame, claims, tape.sheet, tape.other_sheets)
+    places = {claim.column.place + 1 for claim in claims}
+    if struck := sorted({row for row, place in tape.struck if place in places}.intersection(frame.numbers)):
         tape.warnings.append(f"Row {listing(struck)} is struck through, but counts. Delete it, or clear the format.")
-    figures = [place for column, place in table.places.items() if column not in TEXT_COLUMNS]
-    holdings = [number - 1 for number in table.row_numbers]
+    figures = [claim.column.place for claim in claims if claim.match.field.units]
+    holdings = [number - 1 for number in frame.numbers]
+    if frame.is_turned:
+        holdings, figures = list(range(len(tape.grid))), list(range(len(tape.grid[0])))
     if use_decimal_points(tape.grid, holdings, figures, tape.label, form.decimal, tape.usual_mark):
         tape.notes.append("Numbers are read with decimal commas.")
         # The totals must be read as the holdings were, to be seen to add up.
-        for row in set(range(table.header_row, len(tape.grid))).difference(holdings):
+        for row in set(range(frame.header_row, len(tape.grid))).difference(holdings):
             use_decimal_points(tape.grid, [row], figures, tape.label, None, ",")
-    return tape
+    return tape, read(tape.grid, kind, "portfolio", mapping)
 
 
-def read_table_file(path: Path) -> Grid:
-    """An agency table: a file of its own, so nothing said about the portfolio's file applies to it."""
+def read_table_file(path: Path, *, has_figures: bool = True) -> Grid:
+    """An agency table or a mapping: a file of its own, so nothing said about the portfolio's file applies to it."""
     tape = _read(path, Format(), lambda row: 0, only_sheet)
+    if not has_figures:
+        return tape.grid
     try:
         everything = list(range(len(tape.grid))), range(len(tape.grid[0]))
         use_decimal_points(tape.grid, *everything, tape.label, None, tape.usual_mark)
@@ -101,8 +108,8 @@ def _read(path: Path, form: Format, score: Callable[[Any], int], choose: Callabl
     label, data = str(path), _start(path)
     if data.startswith(_WORKBOOK_STARTS):
         binary = is_binary(path, data)
-        read = read_binary_sheets if binary else read_sheets
-        sheets = {name: grid for name, grid in read(path).items() if not is_blank(grid)}
+        sheets_of = read_binary_sheets if binary else read_sheets
+        sheets = {name: grid for name, grid in sheets_of(path).items() if not is_blank(grid)}
         if not sheets:
             raise InputError(f"{label} is empty.")
         name = named_sheet(sheets, form.sheet, label) if form.sheet else choose(sheets, label)
@@ -152,10 +159,10 @@ def _cell(value: str) -> str:
     return f"#N/A ({value})" if is_foreign else value
 
 
-def _refuse_ragged(tape: Tape, table: Table) -> None:
+def _refuse_ragged(tape: Tape, frame: Frame) -> None:
     """An unquoted separator moves the rest of a row into the wrong columns; a file cut short loses the end of one."""
-    width = max(map(len, tape.fields[table.header_row - 1 : table.row_numbers[0] - 1]))
-    rows = {number: tape.fields[number - 1] for number in table.row_numbers}
+    width = max(map(len, tape.fields[frame.header_row - 1 : frame.numbers[0] - 1]))
+    rows = {number: tape.fields[number - 1] for number in frame.numbers}
     lengths = Counter(map(len, rows.values()))
     usual = min(lengths, key=lambda length: (-lengths[length], length))
     for number, row in rows.items():

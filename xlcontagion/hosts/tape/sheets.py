@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from xlcontagion.errors import InputError, listing, suggest
 from xlcontagion.sheet.cells.grids import Cell, Grid
 from xlcontagion.sheet.cells.numbers import is_gap, is_number
-from xlcontagion.sheet.parsing.headers import TITLE_ROWS
-from xlcontagion.sheet.parsing.tables import Table
-from xlcontagion.sheet.readers.portfolios import portfolio_schema
+from xlcontagion.sheet.schemas.portfolios import LOAN_TERMS
+from xlcontagion.sheet.tables.framing import TITLE_ROWS, Frame, Heads
+from xlcontagion.sheet.tables.matching import Claim
 
 _WHOLE = re.compile(r"(?i)holdings|portfolio|collateral|assets|tape|positions|loans|pool|constituents")
 _PART = re.compile(
@@ -29,13 +29,12 @@ def only_sheet(sheets: dict[str, Grid], label: str) -> str:
     return next(iter(sheets))
 
 
-def holdings_sheet(sheets: dict[str, Grid], label: str) -> str:
+def holdings_sheet(sheets: dict[str, Grid], label: str, heads: Heads) -> str:
     """The one sheet with a portfolio's headers. Reports add summaries by industry or rating, which have no names."""
-    schema = portfolio_schema()
     headed: dict[str, set[str]] = {}
     for name, grid in sheets.items():
         rows = [row for row in grid if row.count(None) < len(row)][:TITLE_ROWS]
-        headed[name] = {found[0] for cell in max(rows, key=schema.score) if (found := schema.match(cell))}
+        headed[name] = max((set(filter(None, map(heads, row))).difference(LOAN_TERMS) for row in rows), key=len)
     summaries = [
         name for name in sheets if headed[name] & {"industry", "rating"} and not _lists_lots(sheets[name], headed[name])
     ]
@@ -52,15 +51,15 @@ def _lists_lots(grid: Grid, columns: set[str]) -> bool:
     return "name" in columns or len(grid) > TITLE_ROWS
 
 
-def passed_over(table: Table, read: str, others: dict[str, Grid]) -> Iterator[str]:
+def passed_over(frame: Frame, claims: list[Claim], read: str, others: dict[str, Grid]) -> Iterator[str]:
     """A warning for each sheet that runs on from the one read, or is the likelier portfolio."""
-    names = {name for name in table.cells("name") if isinstance(name, str)}
+    names = {name for c in claims if c.match.key == "name" for name in c.column.distinct if isinstance(name, str)}
     for sheet, grid in others.items():
         rows = [row for row in grid if row.count(None) < len(row)]
         records = [row for row in rows if any(map(is_number, row)) and not all(is_gap(c) or is_number(c) for c in row)]
         cells = {cell for row in records for cell in row}
-        is_longer = len(records) > len(table.rows) and 2 * len(names & cells) > len(names)
-        if _runs_on(table, rows):
+        is_longer = len(records) > len(frame.rows) and 2 * len(names & cells) > len(names)
+        if _runs_on(frame, [claim.column.place for claim in claims], rows):
             yield (
                 f"The sheet {sheet} has rows like those of {read}, with no header, and is not read. "
                 f'If the tape runs on there, put it all on one sheet; if not, give --sheet "{read}".'
@@ -68,7 +67,7 @@ def passed_over(table: Table, read: str, others: dict[str, Grid]) -> Iterator[st
         elif not _names_the_whole(read) and (is_longer or (_names_the_whole(sheet) and len(records) > 1)):
             yield (
                 f"The sheet {read} is read, but {sheet} may be the portfolio, under headers that are not recognised. "
-                "Give --sheet, and head its columns as in Name, Par, Industry and Rating."
+                "Give --sheet, and see --columns."
             )
 
 
@@ -76,10 +75,9 @@ def _names_the_whole(sheet: str) -> bool:
     return bool(_WHOLE.search(sheet)) and not _PART.search(sheet)
 
 
-def _runs_on(table: Table, rows: Grid) -> bool:
+def _runs_on(frame: Frame, places: list[int], rows: Grid) -> bool:
     """Whether, below any titles, it starts with a row that has figures and words where the holdings do."""
-    places = [place for column, place in table.places.items() if table.has(column)]
-    left = min(place for place, title in enumerate(table.header) if title is not None)
+    left = frame.columns[0].place
 
     def form(row: list[Cell], shift: int = 0) -> tuple[bool | None, ...]:
         cells = (row[place + shift] if 0 <= place + shift < len(row) else None for place in places)
@@ -90,5 +88,5 @@ def _runs_on(table: Table, rows: Grid) -> bool:
         return False
     filled = [place for place, cell in enumerate(first) if cell is not None]
     own = form(first, filled[0] - left)
-    is_as_wide = 2 * len(filled) > len(table.header) - table.header.count(None)
-    return is_as_wide and True in own and own in {form(row) for row in table.rows[-TITLE_ROWS:]}
+    is_as_wide = 2 * len(filled) > len(frame.header) - frame.header.count(None)
+    return is_as_wide and True in own and own in {form(row) for row in frame.rows[-TITLE_ROWS:]}

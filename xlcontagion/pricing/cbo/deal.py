@@ -1,4 +1,4 @@
-"""A deal's terms and its notes. A field is the deal key of its name; `sheet.readers.deal_keys` says what each means."""
+"""A deal's terms and its notes. A field is the deal key of its name; `sheet.schemas.deal_keys` says what each means."""
 
 import math
 from collections.abc import Mapping, Sequence

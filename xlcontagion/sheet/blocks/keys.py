@@ -13,8 +13,8 @@ from xlcontagion.sheet.cells.numbers import (
     number_of,
     text_of,
 )
-from xlcontagion.sheet.parsing import units
-from xlcontagion.sheet.parsing.headers import letters
+from xlcontagion.sheet.cells.units import as_decimals
+from xlcontagion.sheet.cells.words import letters
 
 REPORT_PREFIX = "fit_"
 _KEY_HEADERS = ("key", "keys", "parameter", "parameters", "input", "inputs", "setting", "field", "item")
@@ -94,8 +94,8 @@ def _from_percent(rows: Grid, parameter: Parameter, where: str) -> Grid:
 
     values = np.array([plain(cell) for row in rows for cell in row], dtype=float)
     with located(where):
-        by = units.divisor(values, "%", units.NEVER_TINY if parameter.never_tiny else units.SHARE)
-    return [[cell if (value := plain(cell)) is None or by == 1 else f"{value!r}%" for cell in row] for row in rows]
+        as_typed = np.array_equal(as_decimals(values, parameter.quantity, "%"), values, equal_nan=True)
+    return [[cell if (value := plain(cell)) is None or as_typed else f"{value!r}%" for cell in row] for row in rows]
 
 
 def single(rows: Grid, key: str) -> Cell:

@@ -9,7 +9,7 @@ from xlcontagion.sheet.cells.numbers import is_gap, is_number, number_of, text_o
 
 _FIGURE = r"(?P<figure>\d[\d.,]* ?(?:%|bps?)?)"
 _OVER_INDEX = re.compile(rf"(?i)(?=[^+]*[a-z])[\w€$ ./()-]{{1,32}}\+ ?{_FIGURE}(?:[ ,]*\([^()]*floor[^()]*\))?")
-_BEFORE_INDEX = re.compile(rf"(?i){_FIGURE} ?\+ ?(?:\d+ ?m(?:onth)? ?)?(?:term )?(?:sofr|libor|euribor|sonia)")
+_BEFORE_INDEX = re.compile(rf"(?i){_FIGURE} ?(?:\+|over|above|plus) ?(?=.*[a-z])[\w€$ ./-]{{1,32}}")
 _FOOTNOTE = re.compile(r" ?\(\d\)$")
 _FIXED = re.compile(
     rf"(?i)(?P<before>(?:fixed(?: rate)?|fxd|fix)[:,@ ]*)?{_FIGURE}(?P<after>[, ]*\(?(?:fixed(?: rate)?|fxd|fix)\)?)?"
@@ -56,16 +56,19 @@ def says_fixed(cell: Cell) -> bool | None:
     if (worded := worded_coupon(cell)) is not None:
         return worded.is_fixed
     fixed, floating = (
-        isinstance(cell, str) and bool(words.search(cell[:200])) for words in (_SAYS_FIXED, _SAYS_FLOATING)
+        isinstance(cell, str) and bool(words.search(cell[:200].replace("_", " ")))
+        for words in (_SAYS_FIXED, _SAYS_FLOATING)
     )
     return None if fixed == floating else fixed
 
 
-def fixed_flags(cells: Sequence[Cell], title: str) -> list[bool | None]:
+def fixed_flags(cells: Sequence[Cell], title: str, *, is_sure: bool = False) -> list[bool | None]:
     """The same for a column that says which. A yes or a no answers its header; V and F are variable and fixed; and in a
-    column of indices, a row with none is fixed. Any other cell is None.
+    column of indices, a row with none is fixed. Any other cell is None. `is_sure` says that the column is known
+    to be this, whatever its header.
     """
     words, asked = [text_of(cell).lower() for cell in cells], says_fixed(_INDEX.sub("", title.lower()))
+    asked = True if asked is None and is_sure and not _SAYS_FLOATING.search(title) else asked
     said = {cell: says_fixed(cell) for cell in set(cells)}
     names_indices = any(_INDEX.search(word) for word in set(words)) and True not in said.values()
 
@@ -79,15 +82,10 @@ def fixed_flags(cells: Sequence[Cell], title: str) -> list[bool | None]:
     return list(map(flag, cells, words))
 
 
-def stands_out_as_fixed(cells: Sequence[Cell]) -> list[bool]:
-    """Bare per cents among margins that are written otherwise, as S+135 or in basis points."""
-
-    def unit(cell: Cell) -> str:
-        number = number_of(cell) if is_number(cell) else None
-        if number is None or not number.value:
-            return "index" if (worded := worded_coupon(cell)) and not worded.is_fixed else "none"
-        return number.unit or ("bp" if number.value >= _LEAST_BP else "plain")
-
-    units = {cell: unit(cell) for cell in set(cells)}
-    bare = ("%", "plain") if "index" in units.values() else ("%",) if "bp" in units.values() else ()
-    return [units[cell] in bare for cell in cells]
+def stands_out_as_fixed(cells: Sequence[Cell]) -> dict[Cell, float]:
+    """The rates of bare per cents among margins that are written otherwise, as S+135 or in basis points."""
+    numbers = {cell: number for cell in cells if is_number(cell) and (number := number_of(cell)).value > 0}
+    units = {cell: n.unit or ("bp" if n.value >= _LEAST_BP else "plain") for cell, n in numbers.items()}
+    has_indices = any((worded := worded_coupon(cell)) and not worded.is_fixed for cell in cells)
+    bare = ("%", "plain") if has_indices else ("%",) if "bp" in units.values() else ()
+    return {c: n.value / (1 if n.unit else divisor_by_size(n.value)) for c, n in numbers.items() if units[c] in bare}

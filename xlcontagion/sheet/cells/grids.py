@@ -44,6 +44,10 @@ LONGEST_TEXT = 255  # longer text inside an array result has shown as #VALUE! in
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
 
 
+def day_number(date: dt.date) -> float:
+    return float((date - EXCEL_EPOCH.date()).days)
+
+
 def is_error(cell: Cell) -> bool:
     """Whether the cell holds an Excel error, or a data vendor's such as `#N/A Requesting Data...`."""
     return isinstance(cell, str) and cell[:1] == "#" and (cell.upper() in ERRORS or cell.upper().startswith("#N/A"))

@@ -12,9 +12,9 @@ from xlcontagion.sheet.cells.grids import EXCEL_EPOCH, Cell, is_error, refuse_er
 
 _MONEY = r"(?:[$€£¥]|us\$|usd|eur|gbp|chf|jpy)"
 _NUMBER = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])?\s?{_MONEY}?\s?(?P<late_sign>-)?"
+    rf"(?:p(?=\d+[ymwd]$))?(?P<open>\()?(?P<sign>[-+])?\s?{_MONEY}?\s?(?P<late_sign>-)?"
     rf"(?P<digits>[.,]?\d[\d.,' ]{{0,40}}?)(?P<power>e[-+]?\d{{1,3}})?"
-    rf"\s?{_MONEY}?\s?(?P<unit>%|[a-z]{{1,8}})?\s?(?(open)\))"
+    rf"\s?{_MONEY}?\s?(?P<unit>%|[a-z]{{1,8}})?(?: (?:running|run|cpr|cdr))?\s?(?(open)\))"
 )
 # The commonest texts, which can be read only one way: 40, 0.4 and 1,036.23, but not 1.036.
 _SIMPLE = re.compile(r"\d{1,15}(?:\.(?:\d\d?|\d{4,20}))?|[1-9]\d{0,2}(?:,\d{3}){1,5}\.\d{1,20}")
@@ -22,8 +22,8 @@ _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{2,3}})*{re.escape(mark)}\d{{3}}") for mark in ",.' "
 }
 _UNITS = {
-    **dict.fromkeys(("%", "pct", "percent"), ("%", 0.01)),
-    **dict.fromkeys(("bp", "bps"), ("bp", 1e-4)),
+    **dict.fromkeys(("%", "pct", "percent", "cpr", "cdr"), ("%", 0.01)),
+    **dict.fromkeys(("bp", "bps", "running", "run"), ("bp", 1e-4)),
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), ("years", 1.0)),
     **dict.fromkeys(("mo", "mth", "mths", "month", "months"), ("years", 1 / 12)),
     **dict.fromkeys(("w", "wk", "week", "weeks"), ("years", 1 / 52)),
@@ -190,30 +190,35 @@ def date_of(cell: Cell) -> dt.date:
     return dates.pop()
 
 
-def column_of_dates(cells: Iterable[Cell]) -> Callable[[Cell], dt.date]:
-    """A reader for which a date that can only be day first, or only month first, settles the others of its column."""
+def date_order(cells: Iterable[Cell]) -> str:
+    """`dmy` or `mdy`, if some of these dates can only be day first, or only month first, and none the other."""
     texts = {cell for cell in cells if isinstance(cell, str)}
     pairs = [(int(m[1]), int(m[2])) for text in texts if (m := re.match(r"(\d\d?)[-/.](\d\d?)[-/.]\d", text))]
     day_first, month_first = (any(pair[place] > 12 for pair in pairs) for place in (0, 1))
+    return "" if day_first == month_first else "dmy" if day_first else "mdy"
+
+
+def column_of_dates(cells: Iterable[Cell], order: str = "", or_later: bool = False) -> Callable[[Cell], dt.date]:
+    """A reader for a date that could be two: by the `order` given, or that of its column, or else as the later."""
+    is_given = order in ("dmy", "mdy")
+    order = order if is_given else date_order(cells)
 
     def read(cell: Cell) -> dt.date:
-        if day_first == month_first or len(dates := _dates(cell)) == 1:
-            return date_of(cell)
-        first = int(re.findall(r"\d+", text_of(cell))[0])
-        return next(date for date in dates if first == (date.day if day_first else date.month))
+        first = re.match(r"(\d\d?)[-/.]\d\d?[-/.]\d", text_of(cell))
+        if not (order and first) or (len(_dates(cell)) == 1 and not is_given):
+            return max(_dates(cell)) if or_later else date_of(cell)
+        for date in _dates(cell):
+            if int(first[1]) == (date.day if order == "dmy" else date.month):
+                return date
+        raise InputError(f"is {shown(cell)}, which is not a date in the order {order}")
 
     return read
-
-
-def latest_date_of(cell: Cell) -> dt.date:
-    """Of day first and month first, the later reading."""
-    return max(_dates(cell))
 
 
 def _dates(cell: Cell) -> set[dt.date]:
     if isinstance(cell, float) and FIRST_SERIAL <= cell <= _LAST_SERIAL:
         return {(EXCEL_EPOCH + dt.timedelta(days=int(cell))).date()}
-    text = re.sub(r"[ t]00:00(:00)?$", "", text_of(cell).lower())
+    text = re.sub(r"[ t]\d\d?:\d\d(:\d\d)?(\.\d+)?(z| ?[ap]m)?$", "", text_of(cell).lower())
     parts = list(compact.groups()) if (compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text)) else []
     parts = parts or re.findall(r"\d+|[a-z]{3,}", text)
     named = [part[:3] for part in parts if not part.isdigit()]

@@ -27,9 +27,9 @@ from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions.distributions import distribution_table
 from xlcontagion.sheet.functions.ratings import TOPIC, Targets, allowed_loss, refuse_past_table, target_text
-from xlcontagion.sheet.readers.notes import read_notes
 from xlcontagion.sheet.schemas.deal_defaults import read_cdr, read_defaults, read_return_edges
 from xlcontagion.sheet.schemas.deals import DealTerms, read_deal
+from xlcontagion.sheet.schemas.notes import read_notes
 
 _POOL = Sample("pool", [["model", "bet"], ["diversity", 30], ["pd", 0.2], ["pd_horizon", 5], ["recovery", 0.4]])
 _DEAL = Sample("deal", [["par", 200], ["coupon", 0.085], ["maturity", 5], ["frequency", 1], ["fee", 0.004]])

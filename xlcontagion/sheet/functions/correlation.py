@@ -20,9 +20,9 @@ from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.pricing import identity_columns
-from xlcontagion.sheet.readers.portfolios import read_portfolio
-from xlcontagion.sheet.readers.skews import read_skews
 from xlcontagion.sheet.schemas.models import read_model
+from xlcontagion.sheet.schemas.portfolios import read_portfolio
+from xlcontagion.sheet.schemas.skews import read_skews
 
 TOPIC = "The Gaussian yardstick"
 

@@ -14,13 +14,13 @@ from xlcontagion.sheet.arguments import ModelBlock
 from xlcontagion.sheet.blocks.ranges import as_given, one
 from xlcontagion.sheet.cells.grids import Cell, Grid, Result, is_error
 from xlcontagion.sheet.cells.numbers import located, text_of
+from xlcontagion.sheet.cells.words import letters
 from xlcontagion.sheet.declarations import Argument, Function, Sample, worksheet_function
 from xlcontagion.sheet.dispatch import call, find
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.what_if import TOPIC
-from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.readers.scenarios import shock_column, shock_of
 from xlcontagion.sheet.schemas.models import model_rows
+from xlcontagion.sheet.schemas.scenarios import shock_column, shock_of
 
 _GRID_POINT = Cost("the grid", call=5e-4)
 _PARAMETER = Argument("A block key, with _shift or _scale if you like, or an argument of the function.", one(text_of))

@@ -6,10 +6,10 @@ from xlcontagion.errors import InputError, suggest
 from xlcontagion.sheet.blocks.ranges import as_given, between, one, words
 from xlcontagion.sheet.cells.grids import Grid, is_error
 from xlcontagion.sheet.cells.numbers import text_of
+from xlcontagion.sheet.cells.words import letters
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.checks import TOPIC
-from xlcontagion.sheet.parsing.headers import letters
 
 
 def _headers(grid: Grid, argument: str) -> list[str]:

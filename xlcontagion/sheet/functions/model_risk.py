@@ -38,8 +38,8 @@ from xlcontagion.sheet.cells.numbers import text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.pricing import tranches as tranches_of
-from xlcontagion.sheet.readers.scenarios import shock_column
 from xlcontagion.sheet.schemas.models import read_model
+from xlcontagion.sheet.schemas.scenarios import shock_column
 
 TOPIC = "Model risk"
 OtherModel = Annotated[

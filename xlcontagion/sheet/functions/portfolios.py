@@ -8,7 +8,8 @@ from typing import Annotated, get_args
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.portfolio import summary
 from xlcontagion.portfolio.agency import INDUSTRIES, DefaultTable, rating_of
-from xlcontagion.portfolio.diversity import TABLES, industry_scores
+from xlcontagion.portfolio.diversity import TABLES, DiversityTable, industry_scores
+from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Holdings
 from xlcontagion.sheet.blocks.ranges import as_given, one
@@ -18,8 +19,8 @@ from xlcontagion.sheet.cells.numbers import date_of, shown, text_of, years_of
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.diversity import TOPIC, ScoreTable
-from xlcontagion.sheet.readers import agency_tables
-from xlcontagion.sheet.readers.portfolios import read_portfolio
+from xlcontagion.sheet.schemas import agency_tables
+from xlcontagion.sheet.schemas.portfolios import read_portfolio
 
 _GROUPINGS = {
     **dict.fromkeys(("industry", "industries", "sector"), "industry"),
@@ -97,11 +98,14 @@ def xc_portfolio(
     found = summary.Summary(
         holdings, horizon or 5.0, table, unrated_as, rating_factors, default_table, bool(horizon), valuation_date
     )
+    return summary_rows(found)
+
+
+def summary_rows(found: summary.Summary) -> Grid:
+    remarks = found.remarks()
     figures: Grid = [[*figure] for figure in found.figures()]
-    notes: Grid = [
-        ["note", "", part] for remark in found.remarks() for part in textwrap.wrap(str(remark), LONGEST_TEXT)
-    ]
-    report(*found.remarks())
+    notes: Grid = [["note", "", part] for remark in remarks for part in textwrap.wrap(str(remark), LONGEST_TEXT)]
+    report(*remarks)
     return figures + notes
 
 
@@ -120,6 +124,10 @@ def xc_concentrations(
     """
     holdings = read_portfolio(portfolio, "portfolio", industries)
     report_without_credit(holdings)
+    return concentration_rows(holdings, by, table)
+
+
+def concentration_rows(holdings: Portfolio, by: str, table: DiversityTable) -> Grid:
     if by == "obligor":
         rows: Grid = [[b.label, b.lots, b.par, b.share] for b in summary.by_obligor(holdings)]
         return [["obligor", "lots", "par", "share"], *rows]

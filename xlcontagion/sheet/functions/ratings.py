@@ -19,7 +19,7 @@ from xlcontagion.sheet.cells.grids import Cell
 from xlcontagion.sheet.cells.numbers import shown, years_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.readers.agency_tables import read_default_table
+from xlcontagion.sheet.schemas.agency_tables import read_default_table
 
 _RATINGS = Cost("these ratings", ratings=2e-4)
 _TARGETS = Cost("these targets", targets=1e-5)

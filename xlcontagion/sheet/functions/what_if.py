@@ -20,9 +20,9 @@ from xlcontagion.sheet.building import model_and_blotter
 from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
-from xlcontagion.sheet.readers.quotes import read_quotes
-from xlcontagion.sheet.readers.scenarios import read_scenarios
-from xlcontagion.sheet.readers.skews import read_skews
+from xlcontagion.sheet.schemas.quotes import read_quotes
+from xlcontagion.sheet.schemas.scenarios import read_scenarios
+from xlcontagion.sheet.schemas.skews import read_skews
 
 TOPIC = "What-if and risk"
 HeldSkew = Annotated[

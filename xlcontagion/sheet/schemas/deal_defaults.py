@@ -2,17 +2,21 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.pricing.cbo.deal import Deal
+from xlcontagion.quantities import LARGE_SHARE, SHARE
 from xlcontagion.remarks import report, warning
 from xlcontagion.sheet.blocks.ranges import each, unitless
 from xlcontagion.sheet.cells.grids import Grid, is_error
 from xlcontagion.sheet.cells.numbers import located, plain_of
-from xlcontagion.sheet.parsing import units
+from xlcontagion.sheet.cells.units import as_decimals
+
+_RETURN = replace(LARGE_SHARE, believable=(0.02, 1e3))
 
 
 def _plain_and_values(grid: Grid, argument: str) -> tuple[np.ndarray, Array]:
@@ -35,10 +39,9 @@ def _shares(grid: Grid, argument: str) -> tuple[Array, Array]:
         unit = "%" if "%" in first else ""
         grid = grid[1:] if len(grid) > 1 else [grid[0][1:]]
     plain, values = _plain_and_values(grid, argument)
+    typed = np.where(plain, values, np.nan)
     with located(argument):
-        return np.where(plain, values / units.divisor(values[plain], unit, units.SHARE), values), np.where(
-            plain, values, np.nan
-        )
+        return np.where(plain, as_decimals(typed, SHARE, unit), values), typed
 
 
 def read_cdr(grid: Grid, argument: str, deal: Deal) -> Array:
@@ -89,5 +92,5 @@ def read_return_edges(grid: Grid, argument: str) -> Array:
     catch_all = np.all(sizes[:-1] <= 1) and np.any(sizes <= 1)
     if np.any(values[plain] < -1) or (np.any(sizes > 1) and not catch_all):
         with located(argument):
-            values = np.where(plain, values / units.divisor(values[plain], "", units.Scale(smallest=1.0)), values)
+            values = np.where(plain, as_decimals(np.where(plain, values, np.nan), _RETURN), values)
     return values[~np.isnan(values)]

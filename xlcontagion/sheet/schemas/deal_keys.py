@@ -3,6 +3,7 @@
 from xlcontagion import limits
 from xlcontagion.modelling.parameters import PATHS, SEED
 from xlcontagion.parameters import Form, Parameter
+from xlcontagion.quantities import LARGE_SHARE
 
 
 def _years(key: str, meaning: str, *, positive: bool = False) -> Parameter:
@@ -22,7 +23,7 @@ SHARED = (
     _share("coupon", "The collateral's coupon a year; in a clo, the floating loans' margin."),
     _years("maturity", "Years to maturity.", positive=True),
     Parameter("frequency", "Payments a year.", "integer", low=1, high=12),
-    Parameter("recovery", "Share of par recovered on default.", high=1, never_tiny=True),
+    Parameter("recovery", "Share of par recovered on default.", high=1, quantity=LARGE_SHARE),
     _years("recovery_lag", "Years until a recovery is cash."),
     _share("fee", "The senior fee a year, on performing par."),
     _rate("base_rate", "The floating index.", "list"),
@@ -58,22 +59,22 @@ CLO_ONLY = (
     Parameter("amortisation", "Each year's share of today's par that falls due.", "list"),
     _share("prepayment", "The yearly rate, or CPR.", "list"),
     _years("reinvestment_end", "Years for which principal buys loans."),
-    Parameter("reinvestment_price", "Their price, as a share of par.", low=0.8, high=1.5, never_tiny=True),
+    Parameter("reinvestment_price", "Their price, as a share of par.", low=0.8, high=1.5, quantity=LARGE_SHARE),
     _share("reinvestment_spread", "Their margin."),
     _years("reinvestment_life", "Years until they repay.", positive=True),
     Parameter("principal_cash", "In the principal account today.", low=-1e15),
     Parameter("expenses", "An amount a year, paid first."),
     _share("junior_fee", "The subordinated fee a year, on performing par."),
-    Parameter("defaulted_value", "What a default counts for in the tests.", high=1, never_tiny=True),
+    Parameter("defaulted_value", "What a default counts for in the tests.", high=1, quantity=LARGE_SHARE),
     _share("ccc_share", "The share rated Caa or below.", "list"),
     _share("ccc_limit", "Its limit."),
-    Parameter("ccc_price", "The value of the excess.", high=1, never_tiny=True),
-    Parameter("diversion_trigger", "The interest diversion test's OC ratio.", low=0.5, high=2, never_tiny=True),
-    Parameter("diversion_share", "The most of the interest left that it diverts.", high=1, never_tiny=True),
-    Parameter("incentive_fee", "The manager's share above the hurdle.", high=1, never_tiny=True),
-    Parameter("incentive_hurdle", "An annual return on the equity's size.", high=1, never_tiny=True),
+    Parameter("ccc_price", "The value of the excess.", high=1, quantity=LARGE_SHARE),
+    Parameter("diversion_trigger", "The interest diversion test's OC ratio.", low=0.5, high=2, quantity=LARGE_SHARE),
+    Parameter("diversion_share", "The most of the interest left that it diverts.", high=1, quantity=LARGE_SHARE),
+    Parameter("incentive_fee", "The manager's share above the hurdle.", high=1, quantity=LARGE_SHARE),
+    Parameter("incentive_hurdle", "An annual return on the equity's size.", high=1, quantity=LARGE_SHARE),
     _years("call", "The payment date, in years, at which the deal is wound up if it can be.", positive=True),
-    Parameter("call_price", "The loans' price then.", positive=True, high=1.5, never_tiny=True),
+    Parameter("call_price", "The loans' price then.", positive=True, high=1.5, quantity=LARGE_SHARE),
 )
 DEAL_KEYS = {parameter.key: parameter for parameter in (*SHARED, *CLO_ONLY)}
 IN_POINTS = ("reinvestment_price", "defaulted_value", "ccc_price", "diversion_trigger", "call_price")

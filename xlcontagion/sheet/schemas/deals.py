@@ -165,6 +165,7 @@ def _from_tape(given: Mapping[str, Any], portfolio: Portfolio) -> dict[str, Any]
 
 
 def _tape_doubts(given: Mapping[str, Any], found: Mapping[str, Any], portfolio: Portfolio) -> Iterator[Remark]:
+    yield from (remark for remark in portfolio.remarks if remark.about == "loan_terms")
     if "amortisation" in found:
         yield from loan_terms.overdue_warnings(portfolio, given.get("valuation_date"))
     elif "amortisation" not in given:

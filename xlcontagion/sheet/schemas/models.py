@@ -17,8 +17,8 @@ from xlcontagion.parameters import Parameter
 from xlcontagion.sheet.blocks.keys import REPORT_PREFIX, read_block, read_reports, single
 from xlcontagion.sheet.cells.grids import Grid
 from xlcontagion.sheet.cells.numbers import is_number, plain_of, text_of
-from xlcontagion.sheet.parsing.headers import letters
-from xlcontagion.sheet.readers import agency_tables
+from xlcontagion.sheet.cells.words import letters
+from xlcontagion.sheet.schemas import agency_tables
 from xlcontagion.sheet.schemas.values import numbers_of, parameter_value
 
 SEARCH_PREFIX = "search_"

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from xlcontagion.analysis.shocks import Shock
-from xlcontagion.remarks import Remark, warning
 from xlcontagion.sheet.cells.grids import Cell
 from xlcontagion.sheet.cells.numbers import is_gap, is_number, number_of
 
@@ -49,7 +48,9 @@ class Claim(NamedTuple):
     unit: str
 
 
-def shock_doubts(name: str, entries: Sequence[Entry], own: list[Cell], rows: list[list[Cell]]) -> Iterator[Remark]:
+def shock_doubts(
+    name: str, entries: Sequence[Entry], own: list[Cell], rows: list[list[Cell]]
+) -> Iterator[tuple[Entry, str]]:
     """`own` are the row's cells that act, and `rows` those of every row."""
     name = name[:200].lower()
     claims, acting = list(_claims(name)), [entry for entry in entries if entry.shock.value]
@@ -58,13 +59,15 @@ def shock_doubts(name: str, entries: Sequence[Entry], own: list[Cell], rows: lis
         if not isinstance(shock.value, float):
             continue
         said = [c for c in claims if c.topic == shock.key or (not c.topic and acting == [entry])]
-        if shock.value == 0:
+        if shock.how == "set" and str(entry.cell).startswith("+"):
+            doubt: str | None = f"{shock.key} is set to {entry.cell}. To add it, use {shock.key}_shift."
+        elif shock.value == 0:
             doubt = _zero(name, entry, own, rows)
         else:
             doubt = next(filter(None, (_against(shock, claim) for claim in said)), None)
             doubt = doubt or (None if any(_agrees(shock, claim) for claim in said) else _unlikely(name, entry, rows))
         if doubt:
-            yield warning(doubt)
+            yield entry, doubt
 
 
 def _claims(name: str) -> Iterator[Claim]:
@@ -128,6 +131,8 @@ def _against(shock: Shock, claim: Claim) -> str | None:
 
 def _unlikely(name: str, entry: Entry, rows: list[list[Cell]]) -> str | None:
     shock, value = entry.shock, entry.shock.value
+    if shock.how == "shift" and in_bp(shock.key) and abs(value) < 1:  # a cell that shows 10% arrives as 0.1
+        return f"{shock.title} is read as {value:g} bp. For a change in per cent, use {shock.key}_scale."
     if shock.key == "rate" and shock.how != "scale" and not number_of(entry.cell).unit:
         least = _LARGE_RATE_MOVE * (1 if shock.how == "shift" else 2)
         if abs(value) >= least and value == number_of(entry.cell).value:

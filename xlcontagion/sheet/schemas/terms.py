@@ -9,9 +9,15 @@ from xlcontagion.market.terms import INDEX_QUOTES, LOSS_TIMINGS, PRESETS, ROLLS,
 from xlcontagion.sheet.blocks.keys import read_block, single
 from xlcontagion.sheet.cells.grids import Cell, Grid, trimmed
 from xlcontagion.sheet.cells.numbers import date_of, located, plain_of, spread_of, switch_of, text_of
-from xlcontagion.sheet.parsing.headers import letters
+from xlcontagion.sheet.cells.words import letters
 
-_FREQUENCIES = {"annual": 1.0, "yearly": 1.0, "semiannual": 2.0, "halfyearly": 2.0, "quarterly": 4.0, "monthly": 12.0}
+_SPELLINGS = {
+    1: "annual yearly a 1y 12m",
+    2: "semiannual halfyearly s sa 6m",
+    4: "quarterly q qtr 3m",
+    12: "monthly m 1m",
+}
+_FREQUENCIES = {word: float(count) for count, words in _SPELLINGS.items() for word in words.split()}
 
 
 def _choice(cell: Cell, key: str, choices: Any) -> str:

@@ -21,7 +21,7 @@ from xlcontagion.sheet.cells.numbers import (
     text_of,
     years_of,
 )
-from xlcontagion.sheet.readers import agency_tables
+from xlcontagion.sheet.schemas import agency_tables
 
 
 def parameter_value(parameter: Parameter, rows: Grid) -> Any:
