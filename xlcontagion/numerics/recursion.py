@@ -20,7 +20,6 @@ _RECURSION = Cost("the loss distribution", points=5e-10, passes=4e-6)
 _STAGED = Cost("the loss distribution", steps=4e-6, date_steps=5e-7, points=1e-9)
 _BATCH, _STAGED_BATCH = 8, 12
 _WIDTH = 400  # cases that run together
-_LEAST_WORK = 500_000  # after a block this large, Linux's allocator keeps a call's memory for the next call
 
 
 class _Batches(NamedTuple):
@@ -85,13 +84,10 @@ def mixed_distributions(
     order = np.argsort(cases.severity, kind="stable")
     runs = -(-len(order) // min(max(200_000 // points, 24), _WIDTH))
     width = -(-len(order) // runs)
-    # Fresh memory costs more than the arithmetic done in it, so every run of cases uses the same.
-    for_counts = (len(batches.members) + 1) * len(batches.sizes) * width
-    work = np.empty(max(for_counts + 2 * max(for_counts, (points + 2 * batches.reach) * width), _LEAST_WORK))
     for first in range(0, len(order), width):
         some = np.sort(order[first : first + width])
-        counts = _batch_counts(cases.probabilities(some), batches, work)
-        low, distributions = _windowed(counts, cases.masses[some], batches, floor, points, work[for_counts:])
+        counts = _batch_counts(cases.probabilities(some), batches)
+        low, distributions = _windowed(counts, cases.masses[some], batches, floor, points)
         to_dates = np.arange(dates)[:, None] == cases.date_of[some]
         total[:, low : low + len(distributions)] += to_dates @ distributions.T
         limits.charge(0.0, "the loss distribution")
@@ -105,29 +101,24 @@ def _seconds(names: int, cases: int, grid: LossGrid, points: int) -> float:
     return _RECURSION.seconds(points=steps * cases * (window + 15), passes=steps * (1 + cases / 200))
 
 
-def _batch_counts(probabilities: Array, batches: _Batches, work: Array) -> Array:
+def _batch_counts(probabilities: Array, batches: _Batches) -> Array:
     """`counts[count, batch, case]`: the probability that so many of the batch's names default."""
-    counts, moving, by_place = np.ndarray(
-        (3, len(batches.members) + 1, len(batches.sizes), probabilities.shape[1]), buffer=work
-    )
-    by_place = by_place[1:]
-    probabilities.take(batches.members, axis=0, out=by_place, mode="wrap")
+    by_place = probabilities[batches.members]
     by_place[batches.members < 0] = 0
+    counts = np.empty((len(by_place) + 1, *by_place.shape[1:]))
     counts[0] = 1
     for held, probability in enumerate(by_place, start=1):
         np.multiply(counts[held - 1], probability, out=counts[held])
-        np.multiply(counts[: held - 1], probability, out=moving[: held - 1])
+        moving = counts[: held - 1] * probability
         counts[:held] *= 1 - probability
-        counts[1:held] += moving[: held - 1]
+        counts[1:held] += moving
     return counts
 
 
-def _windowed(
-    counts: Array, masses: Array, batches: _Batches, floor: float, points: int, work: Array
-) -> tuple[int, Array]:
+def _windowed(counts: Array, masses: Array, batches: _Batches, floor: float, points: int) -> tuple[int, Array]:
     """The first point in use, and from there on `distributions[point, case]`."""
     margin = batches.reach
-    before, after = np.ndarray((2, points + 2 * margin, len(masses)), buffer=work)
+    before, after = np.empty((2, points + 2 * margin, len(masses)))
     low, high, untrimmed = margin, margin + 1, 0
     before[low] = masses
     for batch, (size, step, spill) in enumerate(zip(batches.sizes, batches.steps, batches.spills, strict=True)):
