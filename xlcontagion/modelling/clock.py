@@ -14,10 +14,10 @@ from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.roots import bracketed_roots
 from xlcontagion.numerics.samples import Sample
+from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.remarks import Remark, note, warning
 
-_DECLARATION = ("name", "parameters", "declared", "refused_keys", "pd_driver", "caveat")
 _MATERIAL_PACE, _MATERIAL_MISS = 0.05, 0.25
 _CLOSE = 1e-10
 _LONGEST_RUN = 1_000.0  # years of the model's own time
@@ -70,9 +70,13 @@ class OnCurve(Model, SupportsOrdered, SupportsPairs, SupportsPaths):
     dynamic = True
 
     def __init__(self, plain: Model, clock: Clock | None = None) -> None:
-        vars(self).update({key: getattr(plain.spec.kind, key) for key in _DECLARATION})
+        self.name, self.parameters, self.pd_driver = plain.name, plain.parameters, plain.pd_driver
+        self.caveat, self.refused_keys = plain.caveat, plain.refused_keys
         super().__init__(plain.spec, plain.source)
         self.plain, self.clock = plain, clock or Clock(plain)
+
+    def declared(self) -> Mapping[str, Parameter]:  # type: ignore[override]  # its keys vary with the plain model
+        return self.plain.declared()
 
     @cached_property
     def pool(self) -> Pool:

@@ -27,20 +27,23 @@ KINDS: dict[str, type["ModelKind"]] = {}
 
 
 class ModelKind(ABC):
-    """What a model declares, and so what can be known of it before one is built."""
+    """What a model declares, and so what can be known of it before one is built.
 
-    name: ClassVar[str]
+    A model sets all of these on its class. `OnCurve` takes those that are no `ClassVar` from the model that it wraps.
+    """
+
+    name: str
     title: ClassVar[str]
-    parameters: ClassVar[tuple[Parameter, ...]]
+    parameters: tuple[Parameter, ...]
     example: ClassVar[Mapping[str, Any]]
     """A small valid block, for the reference page and the tests that run over every model."""
     pool_parameters: ClassVar[tuple[Parameter, ...]] = POOL
-    pd_driver: ClassVar[str | None] = None
+    pd_driver: str | None = None
     """The key that drives the default probability; where it is left out, it is solved from the pool's credit."""
     dynamic: ClassVar[bool] = False
-    caveat: ClassVar[str] = ""
+    caveat: str = ""
     """A remark for any price that is not a quote which the model meets."""
-    refused_keys: ClassVar[Mapping[str, str]] = {}
+    refused_keys: Mapping[str, str] = {}
     """Keys of the pool's credit that the model can take only with `match_curve`, each with the reason why."""
 
     def __init_subclass__(cls) -> None:
