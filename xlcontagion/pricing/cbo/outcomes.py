@@ -58,14 +58,14 @@ def cash_and_outcomes(deal: Deal, notes: Notes, defaults: Defaults, *, returns: 
     sizes, rates = np.array([note.size or np.nan for note in notes])[:, None], deal.note_rates(notes)
     cash = np.empty((len(notes), *defaults.shares.shape))
     most_missed, outstanding = np.zeros((2, len(notes), cash.shape[2]))
-    for book in waterfall(deal, notes, defaults):
-        cash[:-1, book.period], cash[-1, book.period] = book.debt.paid, book.equity
-        np.maximum(most_missed[:-1], book.missed, out=most_missed[:-1])
-        if book.period < deal.periods - 1:
-            outstanding[:-1] += book.debt.balance - book.debt.deferred
+    for ledger in waterfall(deal, notes, defaults):
+        cash[:-1, ledger.period], cash[-1, ledger.period] = ledger.debt.paid, ledger.equity
+        np.maximum(most_missed[:-1], ledger.missed, out=most_missed[:-1])
+        if ledger.period < deal.periods - 1:
+            outstanding[:-1] += ledger.debt.balance - ledger.debt.deferred
     discounts = 1 / np.cumprod(1 + rates, axis=1)
     # Unpaid interest accrues at the coupon, so a note's shortfall in present value is its last balance, discounted.
-    shortfall = np.vstack([book.debt.balance * discounts[:-1, -1:], sizes[-1] - discounts[-1] @ cash[-1]])
+    shortfall = np.vstack([ledger.debt.balance * discounts[:-1, -1:], sizes[-1] - discounts[-1] @ cash[-1]])
     loss = np.minimum(shortfall / sizes, 1.0)
     loss[loss <= LEAST_LOSS] = 0.0
     yearly, life = np.full(loss.shape, np.nan), (1 + outstanding / sizes) / deal.frequency

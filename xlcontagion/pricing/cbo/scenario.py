@@ -45,34 +45,34 @@ def flows(deal: Deal, notes: Notes, defaults: Defaults) -> list[tuple[str, Array
     """The columns of the cash flows, each with a value for every period."""
     limits.charge(2 * seconds(deal, notes, 1), "the waterfall")
     rows, unpaid = [], np.zeros(len(notes) - 1)
-    for book in waterfall(deal, notes, defaults):
-        rows.append(list(_figures(book)))
-        unpaid = np.maximum(unpaid, book.missed[:, 0])
+    for ledger in waterfall(deal, notes, defaults):
+        rows.append(list(_figures(ledger)))
+        unpaid = np.maximum(unpaid, ledger.missed[:, 0])
     for each, missed in zip(notes, unpaid > LEAST_LOSS * deal.par, strict=False):
         note_cell(_event_of_default(each, missed), each.name)
     return [(column[0][0], np.array([value for _, value in column])) for column in zip(*rows, strict=True)]
 
 
-def _figures(book: Ledger) -> Iterator[tuple[str, float]]:
-    deal, debt, names = book.deal, book.debt, [each.name for each in book.notes]
-    yield "time", (book.period + 1) / deal.frequency
-    yield from zip(names, [*debt.paid[:, 0], book.equity[0]], strict=True)
+def _figures(ledger: Ledger) -> Iterator[tuple[str, float]]:
+    deal, debt, names = ledger.deal, ledger.debt, [each.name for each in ledger.notes]
+    yield "time", (ledger.period + 1) / deal.frequency
+    yield from zip(names, [*debt.paid[:, 0], ledger.equity[0]], strict=True)
     for field, amounts in (("balance", debt.balance), ("deferred", debt.deferred)):
         yield from ((f"{name}_{field}", amount) for name, amount in zip(names, amounts[:, 0], strict=False))
     for rank in debt.ranks:
         for name, test in product(names[rank], ("oc", "ic")):
-            if (test, rank.start) in book.ratios:
-                (cover,), (owed,) = book.ratios[test, rank.start]
+            if (test, rank.start) in ledger.ratios:
+                (cover,), (owed,) = ledger.ratios[test, rank.start]
                 yield f"{name}_{test}", cover / owed if owed > 1e-13 * deal.par else np.nan
     for column, field in (_COLUMNS | _CLO_COLUMNS if deal.is_clo else _COLUMNS).items():
-        yield column, getattr(book, field)[0]
+        yield column, getattr(ledger, field)[0]
 
 
 def structure(deal: Deal, notes: Notes) -> dict[str, Any]:
     """Columns by note: its size, the par beneath it, and its tests in a first period with no defaults."""
-    book = next(waterfall(deal, notes, Defaults(*np.zeros((2, deal.periods, 1)))))
-    figures, sizes = dict(_figures(book)), np.array([each.size for each in notes])
-    above = np.append([sizes[: rank.stop].sum() for rank in book.debt.ranks for _ in sizes[rank]], np.nan)
+    ledger = next(waterfall(deal, notes, Defaults(*np.zeros((2, deal.periods, 1)))))
+    figures, sizes = dict(_figures(ledger)), np.array([each.size for each in notes])
+    above = np.append([sizes[: rank.stop].sum() for rank in ledger.debt.ranks for _ in sizes[rank]], np.nan)
     columns = {
         "name": [each.name for each in notes],
         "size": sizes,

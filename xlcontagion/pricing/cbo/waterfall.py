@@ -53,148 +53,148 @@ class Ledger:
         return spent
 
 
-def take_defaults(book: Ledger) -> None:
+def take_defaults(ledger: Ledger) -> None:
     """They leave at the start of the period, and earn nothing."""
-    book.defaulted = book.loans.default(book.period, book.defaults)
-    book.performing = book.loans.par
+    ledger.defaulted = ledger.loans.default(ledger.period, ledger.defaults)
+    ledger.performing = ledger.loans.par
 
 
-def collect_interest(book: Ledger) -> None:
+def collect_interest(ledger: Ledger) -> None:
     """The expenses and the senior fee come out first."""
-    deal = book.deal
-    book.earned = book.loans.interest(book.period)
-    book.senior_costs = (deal.expenses * ~book.ended + deal.fee * book.performing) / deal.frequency
-    book.senior_paid = np.minimum(book.earned, book.senior_costs)
-    book.interest = book.interest_cash = book.earned - book.senior_paid
+    deal = ledger.deal
+    ledger.earned = ledger.loans.interest(ledger.period)
+    ledger.senior_costs = (deal.expenses * ~ledger.ended + deal.fee * ledger.performing) / deal.frequency
+    ledger.senior_paid = np.minimum(ledger.earned, ledger.senior_costs)
+    ledger.interest = ledger.interest_cash = ledger.earned - ledger.senior_paid
 
 
-def collect_principal(book: Ledger) -> None:
+def collect_principal(ledger: Ledger) -> None:
     """Recoveries and loans that fall due; then prepayments, or in the last period all that is left."""
-    deal, loans = book.deal, book.loans
-    book.collected = loans.recoveries(book.period) + loans.fall_due(book.period)
-    if deal.call is not None and book.period + 1 == round(deal.call * deal.frequency):
-        cash = book.earned + book.principal + book.collected + loans.proceeds(deal.call_price)
-        book.last = book.last | (cash >= book.senior_costs + (1 + book.rates) @ book.debt.balance)
-    if book.last.any():
-        book.collected = book.collected + loans.proceeds(deal.call_price) * book.last
-        loans.wind_up(book.last)
-    book.collected = book.collected + loans.prepay(book.period)
-    book.principal, book.held_value = book.principal + book.collected, loans.tested_value(book.period)
+    deal, loans = ledger.deal, ledger.loans
+    ledger.collected = loans.recoveries(ledger.period) + loans.fall_due(ledger.period)
+    if deal.call is not None and ledger.period + 1 == round(deal.call * deal.frequency):
+        cash = ledger.earned + ledger.principal + ledger.collected + loans.proceeds(deal.call_price)
+        ledger.last = ledger.last | (cash >= ledger.senior_costs + (1 + ledger.rates) @ ledger.debt.balance)
+    if ledger.last.any():
+        ledger.collected = ledger.collected + loans.proceeds(deal.call_price) * ledger.last
+        loans.wind_up(ledger.last)
+    ledger.collected = ledger.collected + loans.prepay(ledger.period)
+    ledger.principal, ledger.held_value = ledger.principal + ledger.collected, loans.tested_value(ledger.period)
 
 
-def pay_interest(book: Ledger, rank: slice) -> None:
-    book.interest, book.missed[rank] = book.debt.pay_interest(rank, book.rates, book.interest)
+def pay_interest(ledger: Ledger, rank: slice) -> None:
+    ledger.interest, ledger.missed[rank] = ledger.debt.pay_interest(rank, ledger.rates, ledger.interest)
 
 
-def pay_own_deferred_interest(book: Ledger, rank: slice) -> None:
-    if book.debt.deferred[rank].any():
-        book.interest = book.debt.pay(book.interest, book.debt.deferred, [rank])
+def pay_own_deferred_interest(ledger: Ledger, rank: slice) -> None:
+    if ledger.debt.deferred[rank].any():
+        ledger.interest = ledger.debt.pay(ledger.interest, ledger.debt.deferred, [rank])
 
 
-def cure_tests_from_interest(book: Ledger, rank: slice) -> None:
-    if (cure := _cure(book, rank, from_principal=False)) is not None:
-        cure = np.minimum(cure, book.interest)
-        cure = cure - book.debt.pay(cure, book.debt.balance, _down_to(book, rank))
-        book.interest, book.diverted = book.interest - cure, book.diverted + cure
+def cure_tests_from_interest(ledger: Ledger, rank: slice) -> None:
+    if (cure := _cure(ledger, rank, from_principal=False)) is not None:
+        cure = np.minimum(cure, ledger.interest)
+        cure = cure - ledger.debt.pay(cure, ledger.debt.balance, _down_to(ledger, rank))
+        ledger.interest, ledger.diverted = ledger.interest - cure, ledger.diverted + cure
 
 
-def _down_to(book: Ledger, rank: slice) -> list[slice]:
-    return book.debt.ranks[: book.debt.ranks.index(rank) + 1]
+def _down_to(ledger: Ledger, rank: slice) -> list[slice]:
+    return ledger.debt.ranks[: ledger.debt.ranks.index(rank) + 1]
 
 
-def _cure(book: Ledger, rank: slice, *, from_principal: bool) -> Array | None:
+def _cure(ledger: Ledger, rank: slice, *, from_principal: bool) -> Array | None:
     """What must be paid down from the top for the rank's tests to pass, unless they do in every case."""
-    terms, balances, rates = book.notes[rank.start], book.debt.balance[: rank.stop], book.rates
-    cure = book.none
+    terms, balances, rates = ledger.notes[rank.start], ledger.debt.balance[: rank.stop], ledger.rates
+    cure = ledger.none
     if terms.oc:
-        owed, collateral = balances.sum(axis=0), book.collateral
-        book.ratios.setdefault(("oc", rank.start), (collateral, owed))
+        owed, collateral = balances.sum(axis=0), ledger.collateral
+        ledger.ratios.setdefault(("oc", rank.start), (collateral, owed))
         # Principal cash that is spent leaves the collateral too.
         cure = np.clip((terms.oc * owed - collateral) / (terms.oc - from_principal), 0.0, owed)
     if terms.ic:
         due = rates[: rank.stop] @ balances
-        book.ratios.setdefault(("ic", rank.start), (book.interest_cash, due))
-        if np.any((excess := due - book.interest_cash / terms.ic) > 0):
-            cure = np.maximum(cure, book.debt.principal_to_save(excess, rates, _down_to(book, rank)))
+        ledger.ratios.setdefault(("ic", rank.start), (ledger.interest_cash, due))
+        if np.any((excess := due - ledger.interest_cash / terms.ic) > 0):
+            cure = np.maximum(cure, ledger.debt.principal_to_save(excess, rates, _down_to(ledger, rank)))
     return cure if cure.any() else None
 
 
-def pay_all_deferred_interest(book: Ledger) -> None:
-    if book.debt.deferred.any():
-        book.interest = book.debt.pay(book.interest, book.debt.deferred, book.debt.ranks)
+def pay_all_deferred_interest(ledger: Ledger) -> None:
+    if ledger.debt.deferred.any():
+        ledger.interest = ledger.debt.pay(ledger.interest, ledger.debt.deferred, ledger.debt.ranks)
 
 
-def divert_interest_to_reinvest(book: Ledger) -> None:
-    deal = book.deal
-    if deal.diversion_trigger and book.may_reinvest:
-        gap = deal.diversion_trigger * book.debt.balance.sum(axis=0) - book.collateral
-        moved = np.clip(gap, 0.0, deal.diversion_share * book.interest) * book.reinvests
-        book.interest, book.principal, book.diverted = (
-            book.interest - moved,
-            book.principal + moved,
-            book.diverted + moved,
+def divert_interest_to_reinvest(ledger: Ledger) -> None:
+    deal = ledger.deal
+    if deal.diversion_trigger and ledger.may_reinvest:
+        gap = deal.diversion_trigger * ledger.debt.balance.sum(axis=0) - ledger.collateral
+        moved = np.clip(gap, 0.0, deal.diversion_share * ledger.interest) * ledger.reinvests
+        ledger.interest, ledger.principal, ledger.diverted = (
+            ledger.interest - moved,
+            ledger.principal + moved,
+            ledger.diverted + moved,
         )
 
 
-def put_the_debt_first_at_the_end(book: Ledger) -> None:
-    book.principal, book.interest = book.principal + book.interest * book.last, book.interest * ~book.last
+def put_the_debt_first_at_the_end(ledger: Ledger) -> None:
+    ledger.principal, ledger.interest = ledger.principal + ledger.interest * ledger.last, ledger.interest * ~ledger.last
 
 
-def pay_junior_fee(book: Ledger) -> None:
-    due = book.junior_arrears + book.deal.junior_fee * book.performing / book.deal.frequency
-    book.junior_paid = np.minimum(due, book.interest)
-    book.interest, book.junior_arrears = book.interest - book.junior_paid, due - book.junior_paid
+def pay_junior_fee(ledger: Ledger) -> None:
+    due = ledger.junior_arrears + ledger.deal.junior_fee * ledger.performing / ledger.deal.frequency
+    ledger.junior_paid = np.minimum(due, ledger.interest)
+    ledger.interest, ledger.junior_arrears = ledger.interest - ledger.junior_paid, due - ledger.junior_paid
 
 
-def pass_interest_to_equity(book: Ledger) -> None:
-    book.equity, book.interest = book.interest, book.none
+def pass_interest_to_equity(ledger: Ledger) -> None:
+    ledger.equity, ledger.interest = ledger.interest, ledger.none
 
 
-def cover_senior_costs_from_principal(book: Ledger) -> None:
+def cover_senior_costs_from_principal(ledger: Ledger) -> None:
     """What it cannot pay is forgiven."""
-    book.senior_paid = book.senior_paid + book.spend_principal(book.senior_costs - book.senior_paid)
+    ledger.senior_paid = ledger.senior_paid + ledger.spend_principal(ledger.senior_costs - ledger.senior_paid)
 
 
-def cover_interest_that_cannot_be_deferred(book: Ledger) -> None:
-    claims = book.missed * np.array([not note.deferrable for note in book.notes[:-1]])[:, None]
+def cover_interest_that_cannot_be_deferred(ledger: Ledger) -> None:
+    claims = ledger.missed * np.array([not note.deferrable for note in ledger.notes[:-1]])[:, None]
     if claims.any():
-        paid_before = book.debt.paid.copy()
-        book.debt.pay(book.spend_principal(claims.sum(axis=0)), claims, book.debt.ranks)
-        book.missed = np.maximum(book.missed - (book.debt.paid - paid_before), 0.0)
+        paid_before = ledger.debt.paid.copy()
+        ledger.debt.pay(ledger.spend_principal(claims.sum(axis=0)), claims, ledger.debt.ranks)
+        ledger.missed = np.maximum(ledger.missed - (ledger.debt.paid - paid_before), 0.0)
 
 
-def cure_tests_from_principal(book: Ledger, rank: slice) -> None:
+def cure_tests_from_principal(ledger: Ledger, rank: slice) -> None:
     """Once reinvestment is over, all principal goes that way in any case."""
-    if book.may_reinvest and (cure := _cure(book, rank, from_principal=True)) is not None:
-        unspent = book.debt.pay(book.spend_principal(cure), book.debt.balance, _down_to(book, rank))
-        book.principal = book.principal + unspent
+    if ledger.may_reinvest and (cure := _cure(ledger, rank, from_principal=True)) is not None:
+        unspent = ledger.debt.pay(ledger.spend_principal(cure), ledger.debt.balance, _down_to(ledger, rank))
+        ledger.principal = ledger.principal + unspent
 
 
-def reinvest_principal(book: Ledger) -> None:
-    if book.may_reinvest:
-        book.reinvested = book.spend_principal(book.principal * book.reinvests)
-        book.loans.buy(book.period, book.reinvested / book.deal.reinvestment_price)
+def reinvest_principal(ledger: Ledger) -> None:
+    if ledger.may_reinvest:
+        ledger.reinvested = ledger.spend_principal(ledger.principal * ledger.reinvests)
+        ledger.loans.buy(ledger.period, ledger.reinvested / ledger.deal.reinvestment_price)
 
 
-def repay_debt_then_junior_fee_then_equity(book: Ledger) -> None:
-    left = book.debt.pay(book.spend_principal(book.principal), book.debt.balance, book.debt.ranks)
-    arrears = np.minimum(left, book.junior_arrears)
-    book.junior_paid, book.junior_arrears = book.junior_paid + arrears, book.junior_arrears - arrears
-    book.equity = book.equity + left - arrears
+def repay_debt_then_junior_fee_then_equity(ledger: Ledger) -> None:
+    left = ledger.debt.pay(ledger.spend_principal(ledger.principal), ledger.debt.balance, ledger.debt.ranks)
+    arrears = np.minimum(left, ledger.junior_arrears)
+    ledger.junior_paid, ledger.junior_arrears = ledger.junior_paid + arrears, ledger.junior_arrears - arrears
+    ledger.equity = ledger.equity + left - arrears
 
 
-def take_incentive_fee(book: Ledger) -> None:
-    deal = book.deal
-    hurdle = book.hurdle * (1 + deal.incentive_hurdle) ** (1 / deal.frequency)
-    book.incentive_paid = deal.incentive_fee * np.maximum(book.equity - hurdle, 0.0)
-    book.hurdle, book.equity = np.maximum(hurdle - book.equity, 0.0), book.equity - book.incentive_paid
+def take_incentive_fee(ledger: Ledger) -> None:
+    deal = ledger.deal
+    hurdle = ledger.hurdle * (1 + deal.incentive_hurdle) ** (1 / deal.frequency)
+    ledger.incentive_paid = deal.incentive_fee * np.maximum(ledger.equity - hurdle, 0.0)
+    ledger.hurdle, ledger.equity = np.maximum(hurdle - ledger.equity, 0.0), ledger.equity - ledger.incentive_paid
 
 
 def for_each_rank(*steps: Callable[[Ledger, slice], None]) -> Callable[[Ledger], None]:
-    def from_the_top(book: Ledger) -> None:
-        for rank in book.debt.ranks:
+    def from_the_top(ledger: Ledger) -> None:
+        for rank in ledger.debt.ranks:
             for step in steps:
-                step(book, rank)
+                step(ledger, rank)
 
     return from_the_top
 
@@ -236,11 +236,11 @@ def seconds(deal: Deal, notes: Notes, cases: int) -> float:
 
 def waterfall(deal: Deal, notes: Notes, defaults: Defaults) -> Iterator[Ledger]:
     """The one ledger, as it stands at the end of each period."""
-    book = Ledger(deal, notes, defaults)
+    ledger = Ledger(deal, notes, defaults)
     for period in range(deal.periods):
-        book.open(period)
+        ledger.open(period)
         for step in PRIORITY_OF_PAYMENTS[deal.waterfall]:
-            step(book)
-        yield book
-        book.ended = book.ended | book.last
-        book.principal = book.principal * ~book.ended
+            step(ledger)
+        yield ledger
+        ledger.ended = ledger.ended | ledger.last
+        ledger.principal = ledger.principal * ~ledger.ended
