@@ -50,20 +50,23 @@ def load_as_the_user_would(app: Any, addin: Path) -> str:
 
 def compare(app: Any, path: Path) -> Iterator[tuple[str, str]]:
     """Recalculate, then press each button, and save nothing. Yields each step with how Excel and `calc` differ."""
-    expected, book = Workbook.open(path), app.books.open(str(path))
+    expected, workbook = Workbook.open(path), app.books.open(str(path))
     has_macros = path.suffix == templates.SUFFIX
     try:
         if not has_macros:
             app.api.CalculateFull()
-            yield AS_OPENED, _differences(book, expected, [])
-            _run(app, f"{ADDIN_FILE}!XcRepairFormulas", book.api)
+            yield AS_OPENED, _differences(workbook, expected, [])
+            _run(app, f"{ADDIN_FILE}!XcRepairFormulas", workbook.api)
         app.api.CalculateFull()
-        yield "recalculated", _differences(book, expected, [])
+        yield "recalculated", _differences(workbook, expected, [])
         for button in expected.buttons:
-            own, ribbons = [f"'{book.name}'!{button_macro(button)}"], [f"{ADDIN_FILE}!XcPress", button, book.api]
-            yield button, _press(app, book, expected, button, own if has_macros else ribbons)
+            own, ribbons = (
+                [f"'{workbook.name}'!{button_macro(button)}"],
+                [f"{ADDIN_FILE}!XcPress", button, workbook.api],
+            )
+            yield button, _press(app, workbook, expected, button, own if has_macros else ribbons)
     finally:
-        book.close()
+        workbook.close()
 
 
 def _run(app: Any, *macro: Any) -> str:
@@ -73,11 +76,11 @@ def _run(app: Any, *macro: Any) -> str:
     return app.api.Run(f"{ADDIN_FILE}!XcLastMessage") or ""
 
 
-def _press(app: Any, book: Any, expected: Workbook, button: str, macro: list[Any]) -> str:
+def _press(app: Any, workbook: Any, expected: Workbook, button: str, macro: list[Any]) -> str:
     action = find_action(button)
     # A template is saved with its buttons' results, which would hide a button that wrote nothing.
     if action.inputs and (area := expected.area(action.outputs[0])):
-        book.sheets[area.sheet].range(area.cells).api.ClearContents()
+        workbook.sheets[area.sheet].range(area.cells).api.ClearContents()
         expected.set(action.outputs[0], None)
     message = _run(app, *macro)
     refusal = "" if message.startswith(f"{button} has finished") else message
@@ -85,15 +88,15 @@ def _press(app: Any, book: Any, expected: Workbook, button: str, macro: list[Any
         outputs = expected.press(button)
     except InputError as error:
         return "" if refusal else f"Excel went ahead, but calc refused: {error}"
-    return f"Excel refused: {refusal}" if refusal else _differences(book, expected, outputs)
+    return f"Excel refused: {refusal}" if refusal else _differences(workbook, expected, outputs)
 
 
-def _differences(book: Any, expected: Workbook, outputs: Iterable[str]) -> str:
+def _differences(workbook: Any, expected: Workbook, outputs: Iterable[str]) -> str:
     wanted = [(computed.area, computed.values) for computed in expected.computed]
     wanted += [(area, expected.values(name)) for name in outputs if (area := expected.area(name))]
     found = []
     for area, rows in wanted:
-        shown = bridge.from_excel(book.sheets[area.sheet].range(area.cells).api.Value2)
+        shown = bridge.from_excel(workbook.sheets[area.sheet].range(area.cells).api.Value2)
         in_excel = [cell for row in shown for cell in row] if area.size > 1 else [shown]
         in_calc = [cell for row in rows for cell in row]
         found += [

@@ -36,23 +36,23 @@ def replace_once(text: bytes, old: bytes, new: bytes) -> bytes:
 def read_modules(path: Path) -> dict[str, str]:
     """Each module's source by name. Raises ValueError if the file is not a workbook with macros."""
     try:
-        with ExcelFile(path) as book:
-            return {name: source.replace("\r\n", "\n") for name, source in book.vba_modules().items()}
+        with ExcelFile(path) as workbook:
+            return {name: source.replace("\r\n", "\n") for name, source in workbook.vba_modules().items()}
     except (PyOpenVBAError, zipfile.BadZipFile, KeyError) as error:
         raise ValueError(str(error)) from error
 
 
 def new_project(modules: Mapping[str, str], sheet_code_names: Sequence[str]) -> bytes:
     """A vbaProject.bin with these modules, for a workbook whose sheets have these code names."""
-    with tempfile.TemporaryDirectory() as folder, ExcelFile.create_new(Path(folder, "new.xlsm")) as book:
-        project = book.vba_project()
+    with tempfile.TemporaryDirectory() as folder, ExcelFile.create_new(Path(folder, "new.xlsm")) as workbook:
+        project = workbook.vba_project()
         project.delete_module("Module1")
         if "Sheet1" not in sheet_code_names:
             project.delete_module("Sheet1")
         added = [name for name in sheet_code_names if name != "Sheet1"]
         for name in added:
             project.add_module(name, _stored(_SHEET_HEADER.format(name)), kind=VBAModuleKind.other)
-        storage = _saved_with(book, modules, Path(folder, "saved.xlsm"))
+        storage = _saved_with(workbook, modules, Path(folder, "saved.xlsm"))
     listing = storage.get_stream("PROJECT")
     for name in added:  # pyOpenVBA lists a module that it adds as a class, which Excel would not tie to the sheet
         listing = replace_once(listing, f"Class={name}\r\n".encode(), f"Document={name}/&H00000000\r\n".encode())
@@ -62,13 +62,13 @@ def new_project(modules: Mapping[str, str], sheet_code_names: Sequence[str]) -> 
 
 def refilled_project(path: Path, modules: Mapping[str, str], *, keep: Sequence[str], name: str) -> bytes:
     """The file's project under a new name, with these modules in place of all but those to `keep`."""
-    with tempfile.TemporaryDirectory() as folder, ExcelFile(path) as book:
-        project = book.vba_project()
+    with tempfile.TemporaryDirectory() as folder, ExcelFile(path) as workbook:
+        project = workbook.vba_project()
         for module in project.module_names():
             if module not in keep and module not in modules:
                 project.delete_module(module)
-        book.remove_reference("MSForms")  # unused, and a missing reference stops the whole project compiling
-        storage = _saved_with(book, modules, Path(folder, "saved" + path.suffix))
+        workbook.remove_reference("MSForms")  # unused, and a missing reference stops the whole project compiling
+        storage = _saved_with(workbook, modules, Path(folder, "saved" + path.suffix))
     listing = storage.get_stream("PROJECT")
     old = listing.partition(b'\r\nName="')[2].partition(b'"')[0]
     listing = replace_once(listing, b'Name="%s"' % old, b'Name="%s"' % name.encode())
@@ -85,14 +85,14 @@ def _name_record(name: bytes) -> bytes:
     return struct.pack("<HI", 0x0004, len(name)) + name
 
 
-def _saved_with(book: ExcelFile, modules: Mapping[str, str], path: Path) -> CFB:
+def _saved_with(workbook: ExcelFile, modules: Mapping[str, str], path: Path) -> CFB:
     for name, source in modules.items():
-        if name in book.module_names():
-            header, _ = split_attribute_header(book.get_module(name))
-            book.set_module(name, _stored(header + source))
+        if name in workbook.module_names():
+            header, _ = split_attribute_header(workbook.get_module(name))
+            workbook.set_module(name, _stored(header + source))
         else:
-            book.vba_project().add_module(name, _stored(source))
-    book.save(path)
+            workbook.vba_project().add_module(name, _stored(source))
+    workbook.save(path)
     with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as package:
         return CFB.from_bytes(package.read(PART))
 

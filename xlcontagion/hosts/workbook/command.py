@@ -7,16 +7,16 @@ from xlcontagion.errors import InputError
 from xlcontagion.hosts import files
 from xlcontagion.hosts.printing import ProgressLine
 from xlcontagion.hosts.workbook import copies
-from xlcontagion.hosts.workbook.book import Workbook
 from xlcontagion.hosts.workbook.cell_entry import parse_entry
 from xlcontagion.hosts.workbook.report import print_problems, print_results
+from xlcontagion.hosts.workbook.workbook import Workbook
 from xlcontagion.hosts.workbook.xlsx.package import Package
 from xlcontagion.sheet.actions import find_action
 
 
 def calc(options: argparse.Namespace) -> int:
     buttons = [find_action(button).name for button in options.press]
-    book = Workbook.open(options.book)
+    workbook = Workbook.open(options.book)
     if options.out:
         _check_destination(options.book, options.out)
     if options.values:
@@ -25,20 +25,20 @@ def calc(options: argparse.Namespace) -> int:
         target, equals, text = setting.partition("=")
         if not equals or not target.strip():
             raise InputError(f"--set {setting}: write NAME=VALUE, as in --set rate=3% or --set Sheet1!B3=125.")
-        book.set(target, parse_entry(text))
+        workbook.set(target, parse_entry(text))
     written: dict[str, None] = {}
     for button in buttons:
         with ProgressLine(button) as progress:
-            written |= dict.fromkeys(book.press(button, progress))
+            written |= dict.fromkeys(workbook.press(button, progress))
     with ProgressLine("Recalculating") as progress:
-        book.recalculate(progress)
-    failures = book.failures
+        workbook.recalculate(progress)
+    failures = workbook.failures
     destinations = [path for path in (options.out, options.values) if path]
-    notes = book.notes
+    notes = workbook.notes
     if destinations and not failures:
-        notes += _save(book, options)  # before printing, which a closed pipe cuts short
-    print_results(book, written)
-    print_problems(notes, book.warnings, failures)
+        notes += _save(workbook, options)  # before printing, which a closed pipe cuts short
+    print_results(workbook, written)
+    print_problems(notes, workbook.warnings, failures)
     if destinations and failures:
         raise InputError("\n".join(f"{path} was not written, because cells failed." for path in destinations))
     for path in destinations:
@@ -46,9 +46,9 @@ def calc(options: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _save(book: Workbook, options: argparse.Namespace) -> list[str]:
+def _save(workbook: Workbook, options: argparse.Namespace) -> list[str]:
     """Write the files, once both can be made. Returns what the sender of the copy should know."""
-    data = book.to_bytes()
+    data = workbook.to_bytes()
     copy = copies.to_send(Package(data, str(options.book))) if options.values else None
     if options.out:
         files.write_new(options.out, data)

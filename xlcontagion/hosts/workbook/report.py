@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from xlcontagion.errors import listing
 from xlcontagion.hosts.printing import Figure, plain, print_table
-from xlcontagion.hosts.workbook.book import Workbook, qualified
 from xlcontagion.hosts.workbook.engine.failures import Failure
+from xlcontagion.hosts.workbook.workbook import Workbook, qualified
 from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue, Name
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
@@ -16,20 +16,22 @@ SHOW = "show_"
 MOST_FAILURES = 50
 
 
-def print_results(book: Workbook, written: Iterable[str] = ()) -> None:
+def print_results(workbook: Workbook, written: Iterable[str] = ()) -> None:
     """Print what the buttons wrote, then the ranges named `show_...`, or failing those every XC_ formula."""
-    shown = sorted((name for name in book.names if name.name.lower().startswith(SHOW)), key=lambda n: _place(book, n))
-    areas = [area for name in shown if (area := book.area(qualified(name)))]
+    shown = sorted(
+        (name for name in workbook.names if name.name.lower().startswith(SHOW)), key=lambda n: _place(workbook, n)
+    )
+    areas = [area for name in shown if (area := workbook.area(qualified(name)))]
     for name in written:
-        rows, area = _rows(book, name), book.area(name)
+        rows, area = _rows(workbook, name), workbook.area(name)
         is_repeat = area is not None and any(area.within(other) for other in areas)
         if not is_repeat and any(cell for row in rows for cell in row):
             print_table(rows, f"Written to {name}")
     for range_name in shown:
         title = range_name.comment or range_name.name[len(SHOW) :].replace("_", " ")
-        print_table(_rows(book, qualified(range_name)), title[:1].upper() + title[1:])
+        print_table(_rows(workbook, qualified(range_name)), title[:1].upper() + title[1:])
     if not shown:
-        _print_formulas(book)
+        _print_formulas(workbook)
 
 
 def print_problems(notes: Sequence[str], warnings: Mapping[str, Sequence[str]], failures: Sequence[Failure]) -> None:
@@ -48,28 +50,28 @@ def print_problems(notes: Sequence[str], warnings: Mapping[str, Sequence[str]], 
         print(plain(line), file=sys.stderr)
 
 
-def _print_formulas(book: Workbook) -> None:
-    ours = [formula for formula in book.computed if formula.is_ours]
+def _print_formulas(workbook: Workbook) -> None:
+    ours = [formula for formula in workbook.computed if formula.is_ours]
     if not ours:
         print(f"The workbook has no XC_ formulas. To print other ranges, give them names that start with {SHOW}\n")
-    singles = [[str(f.area), _rows(book, str(f.area))[0][0], f"={f.formula}"] for f in ours if f.area.size == 1]
+    singles = [[str(f.area), _rows(workbook, str(f.area))[0][0], f"={f.formula}"] for f in ours if f.area.size == 1]
     # Text, such as a check's, would stretch a column of numbers.
     figures = [row for row in singles if isinstance(row[1], Figure)]
     if figures:
         print_table([["cell", "value", "formula"], *figures], "Results")
     for formula in ours:
-        rows = _rows(book, str(formula.area))
+        rows = _rows(workbook, str(formula.area))
         if formula.area.size > 1 or not isinstance(rows[0][0], Figure):
             print_table(rows, f"{formula.area}  ={formula.formula}")
 
 
-def _place(book: Workbook, name: Name) -> tuple[int, int, int]:
-    area: Area | None = book.area(qualified(name))
-    return (book.sheet_names.index(area.sheet), area.top, area.left) if area else (len(book.sheet_names), 0, 0)
+def _place(workbook: Workbook, name: Name) -> tuple[int, int, int]:
+    area: Area | None = workbook.area(qualified(name))
+    return (workbook.sheet_names.index(area.sheet), area.top, area.left) if area else (len(workbook.sheet_names), 0, 0)
 
 
-def _rows(book: Workbook, target: str) -> Grid:
-    return [list(_shown(row)) for row in book.with_formats(target)]
+def _rows(workbook: Workbook, target: str) -> Grid:
+    return [list(_shown(row)) for row in workbook.with_formats(target)]
 
 
 def _shown(row: Sequence[tuple[Cell, str]]) -> Iterator[Cell]:

@@ -53,13 +53,13 @@ class Engine:
         self._stopped: BaseException | None = None
         with _guarded():
             if names:
-                self._book = formualizer.Workbook.from_bytes(_empty_workbook(sheets, names), config=config)
+                self._workbook = formualizer.Workbook.from_bytes(_empty_workbook(sheets, names), config=config)
             else:
-                self._book = formualizer.Workbook(config=config)
-            self._book.set_changelog_enabled(False)
-            self._book.set_temporal_egress("serial")
+                self._workbook = formualizer.Workbook(config=config)
+            self._workbook.set_changelog_enabled(False)
+            self._workbook.set_temporal_egress("serial")
             for sheet in sheets:
-                self._book.add_sheet(sheet)
+                self._workbook.add_sheet(sheet)
 
     def define(self, name: str, function: Callable[..., Result]) -> None:
         """Let formulas call a Python function. If it raises, `run` stops and raises the same."""
@@ -71,7 +71,7 @@ class Engine:
                 self._stop(error)
                 return None
 
-        self._book.register_function(name, callback, min_args=0, max_args=None)
+        self._workbook.register_function(name, callback, min_args=0, max_args=None)
 
     def set_values(self, sheet: str, values: Mapping[Position, Cell]) -> None:
         # One batch for each block of rows that have the same run of columns: single cells are slow.
@@ -84,26 +84,26 @@ class Engine:
         with _guarded():
             for _, block in groupby(enumerate(runs), lambda item: (*item[1][:2], item[1][2] - item[0])):
                 rows = [run for _, run in block]
-                self._book.set_values_batch(sheet, rows[0][2], rows[0][0], [run[3] for run in rows])
+                self._workbook.set_values_batch(sheet, rows[0][2], rows[0][0], [run[3] for run in rows])
 
     def set_formula(self, sheet: str, position: Position, text: str) -> None:
         with _guarded():
-            self._book.set_formula(sheet, *position, f"={text}")
+            self._workbook.set_formula(sheet, *position, f"={text}")
 
     def run(self) -> None:
         try:
             with _guarded(), self._noticing_interrupts():
-                self._book.evaluate_all()
+                self._workbook.evaluate_all()
         finally:
             if self._stopped:
                 raise self._stopped from None
 
     def value(self, sheet: str, position: Position) -> Any:
-        return _from_engine(self._book.get_value(sheet, *position))
+        return _from_engine(self._workbook.get_value(sheet, *position))
 
     def _stop(self, error: BaseException) -> None:
         self._stopped = self._stopped or error
-        self._book.cancel()
+        self._workbook.cancel()
 
     @contextmanager
     def _noticing_interrupts(self) -> Iterator[None]:

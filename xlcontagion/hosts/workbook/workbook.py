@@ -261,9 +261,9 @@ class Workbook:
 
     def _plotted(self, reference: str) -> list[list[Point]] | None:
         prefix, _, word = reference.rpartition("!")
-        is_book = prefix.lower().rstrip("'").endswith((".xlsx", ".xlsm"))
+        names_a_file = prefix.lower().rstrip("'").endswith((".xlsx", ".xlsm"))
         try:
-            rows = self.with_formats(word if is_book else reference)
+            rows = self.with_formats(word if names_a_file else reference)
         except InputError:  # a chart of another workbook's cells keeps its copy
             return None
         return [[(stored(self._document, value, code), code) for value, code in row] for row in rows]
