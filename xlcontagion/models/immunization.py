@@ -17,6 +17,7 @@ from xlcontagion.numerics.direct_levels import direct_by_share
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
+from xlcontagion.numerics.kernels.attack_effects import attack_effects
 from xlcontagion.numerics.kernels.attacks import (
     Outcomes,
     attack_mixture,
@@ -25,7 +26,6 @@ from xlcontagion.numerics.kernels.attacks import (
     staged_total,
 )
 from xlcontagion.numerics.mixtures import case_runs
-from xlcontagion.numerics.name_effects import attack_effects
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool
 

@@ -15,13 +15,14 @@ from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.modelling.sectors import BY_COLUMN, SECTOR_SIZES, SectorModel
 from xlcontagion.numerics.arrays import Array, Indices, Mask, all_equal
 from xlcontagion.numerics.default_times import Spreading
-from xlcontagion.numerics.direct_levels import direct_by_share, infected, infection_rates
+from xlcontagion.numerics.direct_levels import direct_by_share, infected
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.infection import infection_distribution
+from xlcontagion.numerics.kernels.infection_rates import infection_rates
+from xlcontagion.numerics.kernels.sector_effects import sector_effects
 from xlcontagion.numerics.kernels.smooth_infection import smooth_distribution
-from xlcontagion.numerics.name_effects import sector_effects
 from xlcontagion.numerics.stop_losses import LARGE_POOL
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool

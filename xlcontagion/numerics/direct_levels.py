@@ -15,17 +15,16 @@ from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Indices, distinct_columns
 from xlcontagion.numerics.distributions import log_complement
 from xlcontagion.numerics.factor import Factor
-from xlcontagion.numerics.kernels.infection import count_distributions, log_escape
 from xlcontagion.numerics.roots import bracketed_roots
 
-_AVERAGE = Cost("solving the direct default probabilities", call=5e-4, probabilities=6e-8)
+AVERAGING = Cost("solving the direct default probabilities", call=5e-4, probabilities=6e-8)
 _RESOLUTION = 24  # the probability of an attack turns with the factor no faster than the defaults of so many names
 _AT_ONCE = 8_000  # names times dates: a hundred states or two make that a few million numbers
-_CLOSE = 1e-9
+CLOSE = 1e-9
 _NEWTON_STEPS, _SWEEPS_BY_NEWTON, _SWEEPS = 20, 3, 200
 
 
-class _Average:
+class FactorAverage:
     """One set of the factor's states, good for any direct probabilities among those given."""
 
     def __init__(self, factor: Factor, *among: Array) -> None:
@@ -34,7 +33,7 @@ class _Average:
 
     def conditional(self, direct: Array) -> Array:
         """By state, date and name."""
-        _AVERAGE.charge(probabilities=direct.size * len(self.masses))
+        AVERAGING.charge(probabilities=direct.size * len(self.masses))
         return self._factor.conditional(self._factor.thresholds(direct), self._points[:, None, None])
 
     def __call__(self, by_state: Array) -> Array:
@@ -49,7 +48,7 @@ def _attacked(direct: Array, infectivity: Array, counts: Indices, log_quiet: Arr
     return -np.expm1(np.minimum((own @ counts + log_quiet)[..., None] - own, 0.0))
 
 
-def _runs(dates: int, names: int) -> Iterator[Indices]:
+def date_runs(dates: int, names: int) -> Iterator[Indices]:
     return iter(np.array_split(np.arange(dates), min(1 + dates * names // _AT_ONCE, dates)))
 
 
@@ -57,14 +56,14 @@ def infected(factor: Factor, direct: Array, infectivity: Array) -> Array:
     """The probability that a name with no immunity defaults, but not directly."""
     firsts, kinds, counts = distinct_columns(direct, infectivity)
     parts = []
-    for dates in _runs(len(direct), len(firsts)):
+    for dates in date_runs(len(direct), len(firsts)):
         some = direct[dates][:, firsts]
-        average = _Average(factor, some)
+        average = FactorAverage(factor, some)
         parts.append(_infected(average, average.conditional(some), infectivity[firsts], counts))
     return np.vstack(parts)[:, kinds]
 
 
-def _infected(average: _Average, conditional: Array, infectivity: Array, counts: Indices) -> Array:
+def _infected(average: FactorAverage, conditional: Array, infectivity: Array, counts: Indices) -> Array:
     if len(counts) < 20:
         return average((1 - conditional) * _attacked(conditional, infectivity, counts))
     # Among many names, taking one's own attack out of the probability of any loses no digits that matter.
@@ -78,7 +77,7 @@ def refined_direct(factor: Factor, target: Array, exposure: Array, infectivity: 
     """The direct probabilities that give the `target` under a factor, as nearly as any do, from a `start` near them."""
     firsts, kinds, counts = distinct_columns(target, exposure, infectivity)
     target, start, own = target[:, firsts], start[:, firsts], (exposure[firsts], infectivity[firsts], counts)
-    parts = [_newton(factor, target[some], 0 * target[some], start[some], *own) for some in _runs(*target.shape)]
+    parts = [_newton(factor, target[some], 0 * target[some], start[some], *own) for some in date_runs(*target.shape)]
     return np.vstack(parts)[:, kinds]
 
 
@@ -91,19 +90,19 @@ def direct_by_share(factor: Factor, target: Array, share: Array, infectivity: Ar
     target, infectivity = target[:, firsts], infectivity[firsts]
     direct = np.where(target >= 1, 1.0, (1 - share[firsts]) * target)
     most = np.empty(target.shape)
-    for some in _runs(*target.shape):
+    for some in date_runs(*target.shape):
         direct[some], most[some] = _made_up(factor, target[some], direct[some], infectivity, counts)
     return direct[:, kinds], most[:, kinds]
 
 
 def _made_up(factor: Factor, target: Array, floor: Array, infectivity: Array, counts: Indices) -> tuple[Array, Array]:
     """Where Newton's method fails, equally risky names are solved in turn, riskiest first, which cannot diverge."""
-    average, direct = _Average(factor, floor, target), floor.copy()
+    average, direct = FactorAverage(factor, floor, target), floor.copy()
     for sweep in range(_SWEEPS):
         conditional = average.conditional(direct)
         most = _infected(average, conditional, infectivity, counts)
         excess = direct + most - target
-        wrong = np.where(direct > floor, np.abs(excess), -excess) > _CLOSE * target
+        wrong = np.where(direct > floor, np.abs(excess), -excess) > CLOSE * target
         if not wrong.any():
             break
         quiet = log_complement(conditional * infectivity)
@@ -122,7 +121,9 @@ def _made_up(factor: Factor, target: Array, floor: Array, infectivity: Array, co
     return direct, most
 
 
-def _alone(average: _Average, log_quiet: Array, floor: Array, target: Array, infectivity: float, count: int) -> Array:
+def _alone(
+    average: FactorAverage, log_quiet: Array, floor: Array, target: Array, infectivity: float, count: int
+) -> Array:
     """The direct probability of `count` equal names, while the probability that no other name attacks is held."""
 
     def excess(direct: Array) -> Array:
@@ -131,7 +132,7 @@ def _alone(average: _Average, log_quiet: Array, floor: Array, target: Array, inf
             direct - target - average((1 - own) * np.expm1(log_quiet + (count - 1) * log_complement(own * infectivity)))
         )
 
-    return np.where(excess(floor) >= 0, floor, bracketed_roots(excess, floor, target, _CLOSE / 100))
+    return np.where(excess(floor) >= 0, floor, bracketed_roots(excess, floor, target, CLOSE / 100))
 
 
 def _newton(
@@ -142,7 +143,7 @@ def _newton(
     exposure: Array,
     infectivity: Array,
     counts: Indices,
-    held: tuple[_Average, Array] | None = None,
+    held: tuple[FactorAverage, Array] | None = None,
 ) -> Array:
     """Newton's method, in which a name that passes its target even at its `floor` stays there.
 
@@ -150,7 +151,7 @@ def _newton(
     """
     for _ in range(_NEWTON_STEPS):
         nudge = 1e-6 * np.maximum(direct, 1e-3 * target) * (1 - direct)
-        average, log_quiet = held or (_Average(factor, direct + nudge), 0.0)
+        average, log_quiet = held or (FactorAverage(factor, direct + nudge), 0.0)
         conditional = average.conditional(direct)
         attack = exposure * _attacked(conditional, infectivity, counts, log_quiet)
         excess = direct + average((1 - conditional) * attack) - target
@@ -179,28 +180,3 @@ def _solved(diagonal: Array, left: Array, right: Array, wanted: Array) -> Array:
     if names <= states:
         return np.linalg.solve(np.eye(names) + left @ right, wanted)[..., 0]
     return (wanted - left @ np.linalg.solve(np.eye(states) + right @ left, right @ wanted))[..., 0]
-
-
-def infection_rates(factor: Factor, target: Array, direct: Array) -> Array:
-    """Each name's probability of infection by any one direct default of its sector, at which it meets its `target`."""
-    firsts, kinds, counts = distinct_columns(target, direct)
-    target, direct = target[:, firsts], direct[:, firsts]
-    runs = _runs(len(target), len(kinds))
-    return np.vstack([_rates(factor, target[some] - direct[some], direct[some], counts) for some in runs])[:, kinds]
-
-
-def _rates(factor: Factor, wanted: Array, direct: Array, counts: Indices) -> Array:
-    average = _Average(factor, direct)
-    conditional = np.ascontiguousarray(average.conditional(direct).transpose(1, 2, 0))  # by date, name and state
-    by_name = np.repeat(conditional.transpose(1, 0, 2), counts, axis=0)
-    sources = count_distributions(by_name.reshape(len(by_name), -1)).reshape(len(direct), len(average.masses), -1)
-    spared, so_many = (1 - conditional) * average.masses, np.arange(sources.shape[2])
-
-    def excess(rates: Array) -> Array:
-        _AVERAGE.charge(probabilities=conditional.size * (0.2 + len(so_many) / 500))
-        own = conditional * rates[..., None]
-        by_all = -np.expm1(log_escape(rates)[..., None] * so_many) @ sources.transpose(0, 2, 1)
-        return np.einsum("dns,dns->dn", spared, (by_all - own) / np.maximum(1 - own, 1e-16)) - wanted
-
-    least = np.minimum(wanted / np.maximum((direct @ counts)[:, None], 1e-300), 1.0)
-    return np.where(wanted > 0, bracketed_roots(excess, least, 1.0, _CLOSE / 10), 0.0)
