@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.analysis.desk import RATE, TAPE, keys, pnl, positions, run, same, value
+from tests.reaching import reached, reaches
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import columns
 from xlcontagion import InputError, limits
@@ -76,14 +77,24 @@ HEADERS = "only defaults time refit spread_bp_shift spread_bp_scale pd recovery_
 CELLS = st.one_of(
     st.none(), st.booleans(), st.sampled_from([0, 1, 2, -1, 0.3, 1e9, 1e-12, "Retail", "B2", "x", "#N/A"])
 )
+SOUND = {"time": 0.5, "spread_bp_shift": 25, "spread_bp_scale": 2, "recovery_shift": -0.1, "jumps[1]": 0.02, "rate": 0}
 
 
-@settings(max_examples=150)
-@given(st.dictionaries(st.sampled_from(HEADERS.split()), CELLS, max_size=3), st.sampled_from([None, TAPE]))
+@st.composite
+def rows(draw):
+    """Few rows of arbitrary cells can be priced, so a cell may also be one that suits its column."""
+    odd = st.tuples(st.sampled_from(HEADERS.split()), CELLS)
+    return dict(draw(st.lists(odd | st.sampled_from(list(SOUND.items())), max_size=3)))
+
+
+@reaches(numbers=0.3, reason=0.3)
+@settings(max_examples=200)
+@given(rows(), st.sampled_from([None, TAPE]))
 def test_any_row_gives_numbers_or_its_reason(shocks, tape):
     result = run(keys("intensity_jump"), shocks, tape)
     for change, note in zip(result["pnl"], result["note"], strict=True):
         assert (change is None) == note.startswith("Failed")
+        reached("reason" if change is None else "numbers")
 
 
 def quoted(values, shift=0.0, rows=slice(None)):

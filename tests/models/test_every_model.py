@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 from tests.models.any_model import counts, every_model, sized
 from tests.models.dynamic_oracles import tape
+from tests.reaching import reached, reaches
 from tests.sheet.ranges import block
 from tests.sheet.results import column
 from xlcontagion import InputError
@@ -54,11 +55,13 @@ def unequal_names(size, seed):
 
 
 @every_model
+@reaches(answer=0.6)
 @few
 @given(size=st.integers(2, 40), contagion=contagions, pd=pds, time=times)
 def test_probabilities_are_a_distribution_with_the_names_own_mean(kind, size, contagion, pd, time):
     model = sized(kind, size, contagion, pd)
     table = answer("XC_DEFAULT_DIST", model, time)
+    reached("answer")
     probabilities = column(table, "probability")
     assert probabilities.min() >= 0
     assert probabilities.sum() == pytest.approx(1, abs=1e-10)
@@ -66,10 +69,12 @@ def test_probabilities_are_a_distribution_with_the_names_own_mean(kind, size, co
 
 
 @models_with_pd
+@reaches(answer=0.6)
 @few
 @given(size=st.integers(2, 40), contagion=contagions, pd=pds)
 def test_contagion_leaves_the_expected_loss_alone(kind, size, contagion, pd):
     table = answer("XC_LOSS_DIST", sized(kind, size, contagion, pd), 5)
+    reached("answer")
     assert column(table, "loss") @ column(table, "probability") == pytest.approx(0.6 * pd, abs=noise(table))
 
 
@@ -81,12 +86,14 @@ def test_unequal_names_keep_the_pools_default_probability(kind):
 
 
 @every_model
+@reaches(answer=0.6)
 @few
 @given(seed=st.integers(0, 999), time=times)
 def test_the_order_of_names_is_irrelevant(kind, seed, time):
     model, names = sized(kind, 7, 0.3, None), unequal_names(7, seed)
     shuffled = [names[0], *(names[1 + place] for place in np.random.default_rng(seed).permutation(7))]
     one, other = (np.array(answer("XC_LOSS_DIST", model, time, table)[1:]) for table in (names, shuffled))
+    reached("answer")
     assert one[:, :2] == pytest.approx(other[:, :2], abs=1e-9)
 
 
@@ -101,12 +108,14 @@ def test_no_contagion_gives_independence(kind, size, pd, time):
 
 
 @every_model
+@reaches(answer=0.6)
 @few
 @given(seed=st.integers(0, 999), time=times, cuts=st.sets(st.integers(1, 99), min_size=1, max_size=5))
 def test_tranche_losses_add_up_to_the_pools(kind, seed, time, cuts):
     model, names = sized(kind, 10, 0.3, None), unequal_names(10, seed)
     points = np.array([0, *sorted(cuts), 100]) / 100
     [losses] = answer("XC_TRANCHE_LOSS", model, points[:-1], points[1:], time, names)
+    reached("answer")
     assert np.all(np.diff(losses) <= 1e-12)
     assert np.diff(points) @ losses == pytest.approx(
         column(call("XC_NAMES", model, time, names), "expected_loss").sum()

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve
 
+from tests.reaching import reached, reaches
 from xlcontagion.modelling.build import build_model
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.mean_field import MeanField
@@ -115,7 +116,7 @@ def test_an_unstable_neutral_start_is_not_tipped_by_rounding():
     assert np.isnan(found["m_sigma_stdev"][1])
 
 
-def check_equilibria(rates):
+def check_equilibria(rates, on_root=lambda: None):
     found = equilibrium_table(model(**rates, time_scale=3))
     for row, alive in enumerate(found["alive"]):
         agreement = alive * (2 * found["rightly_rated"][row] - 1)
@@ -136,9 +137,11 @@ def check_equilibria(rates):
             continue
         if np.abs(drift(firms, **rates)).max() < 1e-11:
             assert np.abs(found["indicator"] - firms @ RATING / firms.sum()).min() < 1e-4
+            on_root()
     return found
 
 
+@reaches(root=0.5)
 @given(
     st.fixed_dictionaries(
         {
@@ -153,7 +156,7 @@ def check_equilibria(rates):
 )
 @settings(max_examples=25)
 def test_equilibria_are_at_rest_with_the_right_eigenvalues_and_newton_finds_no_other(rates):
-    check_equilibria(rates)
+    check_equilibria(rates, on_root=lambda: reached("root"))
 
 
 def test_rare_defaults_leave_three_equilibria_and_frequent_ones_a_spiral():

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.hosts.workbook.books import BET, edit, packed, parts_of, write_book
+from tests.reaching import reached, reaches
 from xlcontagion import InputError
 from xlcontagion.hosts.workbook import Workbook, read_sheets
 from xlcontagion.hosts.workbook.report import print_results
@@ -94,13 +95,16 @@ def use(data, folder):
     (folder / "damaged.xlsx").write_bytes(data)
     with suppress(InputError):
         assert all(len({len(row) for row in rows}) == 1 for rows in read_sheets(folder / "damaged.xlsx").values())
+        reached("read")
     with suppress(InputError):
         book = Workbook.from_bytes(data)
         assert all(failure.reason for failure in book.failures)
         print_results(book)
         assert parts_of(book.to_bytes())
+        reached("saved")
 
 
+@reaches(read=0.15, saved=0.15)  # a checksum rightly refuses most
 @quickly
 @given(st.data())
 def test_damaged_bytes(sound, data):
@@ -112,6 +116,7 @@ def test_damaged_bytes(sound, data):
     use(content[:start] + filler + content[start + length :], sound.parent)
 
 
+@reaches(read=0.4, saved=0.4)
 @quickly
 @given(st.data())
 def test_damaged_xml(sound, data):

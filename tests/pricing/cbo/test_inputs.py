@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
 from tests.pricing.cbo.oracle import DEAL, HEADER, NOTES, run
+from tests.reaching import reached, reaches
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import columns
 from xlcontagion import InputError
@@ -114,16 +115,22 @@ def test_refusals(change, words):
 CELLS = st.sampled_from(
     [None, True, "#N/A", "x", "Total", "5%", "5Y", 0, -1, 1, 2, 0.5, 120, 1e-300, 1e-7, 1e12, 1e300]
 )
+SMALL_NUMBERS = st.sampled_from([0, 1e-300, 1e-7, 0.01, 0.2, 0.5, 1, 2])
 
 
+@reaches(XC_CBO=0.15, XC_CBO_FLOWS=0.15)
 @given(st.data())
-@settings(max_examples=250)
+@settings(max_examples=400)
 def test_any_cell_gives_a_result_or_a_refusal(data):
     model, deal = key_rows(model="bet", diversity=5, pd=0.2), key_rows(DEAL, timing=1, base_rate=0)
     notes, numbers = [list(row) for row in TABLE], [list(DEFAULTS)]
+    places = [(row, column) for row in (*deal, *notes, *numbers) for column in range(len(row))]
+    figures = [(row, column) for row, column in places if not isinstance(row[column], str)]
+    # Any cell in any place is nearly always refused, so half of the draws put a small number in place of a figure.
+    among, cells = data.draw(st.sampled_from([(figures, SMALL_NUMBERS), (places, CELLS)]))
     for _ in range(data.draw(st.integers(1, 2))):
-        row = data.draw(st.sampled_from([*deal, *notes, *numbers]))
-        row[data.draw(st.integers(0, len(row) - 1))] = data.draw(CELLS)
+        row, column = data.draw(st.sampled_from(among))
+        row[column] = data.draw(cells)
     for arguments in (("XC_CBO", model, deal, notes), ("XC_CBO_FLOWS", deal, notes, numbers)):
         try:
             result = columns(call(*arguments))
@@ -131,3 +138,4 @@ def test_any_cell_gives_a_result_or_a_refusal(data):
             continue
         assert all(0 <= loss <= 1 for loss in result.get("expected_loss", [0, 0])[:-1])
         assert all(cash >= 0 for cash in result.get("A", []))
+        reached(arguments[0])
