@@ -70,13 +70,14 @@ class OnCurve(Model, SupportsOrdered, SupportsPairs, SupportsPaths):
     dynamic = True
 
     def __init__(self, plain: Model, clock: Clock | None = None) -> None:
-        self.name, self.parameters, self.pd_driver = plain.name, plain.parameters, plain.pd_driver
-        self.caveat, self.refused_keys = plain.caveat, plain.refused_keys
+        kind = plain.spec.kind  # what is left of a model after defaults may declare nothing itself
+        self.name, self.parameters, self.pd_driver = kind.name, kind.parameters, kind.pd_driver
+        self.caveat, self.refused_keys = kind.caveat, kind.refused_keys
         super().__init__(plain.spec, plain.source)
         self.plain, self.clock = plain, clock or Clock(plain)
 
     def declared(self) -> Mapping[str, Parameter]:  # type: ignore[override]  # its keys vary with the plain model
-        return self.plain.declared()
+        return self.spec.kind.declared()
 
     @cached_property
     def pool(self) -> Pool:
