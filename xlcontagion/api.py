@@ -25,6 +25,7 @@ __all__ = [
     "cbo_structure",
     "cbo_yield",
     "check",
+    "columns",
     "compare",
     "concentrations",
     "contributions",
@@ -68,6 +69,7 @@ __all__ = [
     "scenarios",
     "simulate",
     "status",
+    "table",
     "tranche_loss",
     "tranche_spread",
     "tranche_upfront",
@@ -386,6 +388,32 @@ def check(
         rate,
         terms,
         positions,
+    )
+
+
+def columns(
+    table: Any,
+    kind: Any = None,
+    mapping: Any = None,
+) -> pd.DataFrame:
+    """How each column of a table is read: its field, its unit, and any doubt about it.
+
+    There is a row for each column, with its `header`, `field`, `unit`, `keep`, `value`, `status` (`read`,
+    `doubtful`, `unused`, `ignored` or `missing`), `example` (its first value, in our own unit) and `note`. Rows for
+    required fields that are missing come last. It never refuses a table. Pasted as values and edited, the result is
+    a mapping.
+
+    Args:
+        table: The table as you keep it, with its header and any titles.
+        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, default_table or another agency
+            table. Guessed if left out.
+        mapping: Your last word on it: a table with any of the columns header, field, unit, keep and value.
+    """
+    return _run(
+        "XC_COLUMNS",
+        table,
+        kind,
+        mapping,
     )
 
 
@@ -2161,6 +2189,31 @@ def status(
         input6,
         input7,
         input8,
+    )
+
+
+def table(
+    table: Any,
+    kind: Any,
+    mapping: Any = None,
+) -> pd.DataFrame:
+    """The table as it is read, with our own headers and units. Every function takes it in place of yours.
+
+    It carries the warnings that the mapping has not settled, and whatever takes it reads it quietly. A header is
+    marked `(final)` where its figures would otherwise be doubted again. In a portfolio, a cell that cannot be read
+    becomes an error with its reason, and stops only what needs it.
+
+    Args:
+        table: The table as you keep it, with its header and any titles.
+        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, default_table or another agency
+            table.
+        mapping: Your last word on it: a table with any of the columns header, field, unit, keep and value.
+    """
+    return _run(
+        "XC_TABLE",
+        table,
+        kind,
+        mapping,
     )
 
 

@@ -1,6 +1,7 @@
 """What was read from a table, and the table as it was read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Annotated
 
@@ -64,7 +65,9 @@ def likeliest_reading(table: Grid, mapping: tuple[Entry, ...] = ()) -> Reading:
         )
 
     kind = max(table_kinds().values(), key=merit)
-    return read(table, kind, kind.name, mapping)
+    reading = read(table, kind, kind.name, mapping)
+    # With no column known, neither is the kind, and so nothing can be called missing.
+    return reading if reading.table.sources else replace(reading, columns=tuple(c for c in reading.columns if c.header))
 
 
 Pasted = Annotated[

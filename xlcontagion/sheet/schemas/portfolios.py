@@ -346,8 +346,8 @@ def portfolio_of(reading: Reading, industries: Mapping[int, str] = INDUSTRIES) -
     for name, worth in (("fixed", {True: 1, False: 0}), ("watch", {"negative": -1, "positive": 1, None: 0})):
         numbers |= {name: np.array(list(map(worth.get, table.texts(name))), dtype=float)} if table.has(name) else {}
     faults = {_column_name(name): dict(found) for name, found in table.faults.items()}
-    for row, (name, group) in enumerate(zip(texts.get("name", ()), table.texts("group"), strict=False)):
-        if name is None and group is None:  # it may mean the one above, as in a pivot table, or a new obligor
+    for row, (obligor, group) in enumerate(zip(texts.get("name", ()), table.texts("group"), strict=False)):
+        if obligor is None and group is None:  # it may mean the one above, as in a pivot table, or a new obligor
             fault = table.doubt("name", "rows", "has no name, so its obligor is unknown. Fill it in.", row).message
             faults.setdefault("name", {}).setdefault(row, fault)
     if "industry" in texts and (named := _industry_names(table, industries)):
