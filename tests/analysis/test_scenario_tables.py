@@ -36,13 +36,13 @@ def test_an_untidy_table_gives_the_clean_result(typed):
         ("corelation_shift", "Did you mean 'correlation_shift'"),
         ("Recovery shift (%)", "ambiguous"),
         ("Industry", "head the column only"),
-        ("spread shift", "two columns"),
+        ("spread shift", "two different columns"),
         (None, "header is blank"),
     ],
 )
 def test_a_header_that_cannot_be_read_refuses_the_table(header, said):
     with pytest.raises(InputError, match=said):
-        run(BASE, [["scenario", "spread_bp_shift", header], ["A", 1, 1]])
+        run(BASE, [["scenario", "spread_bp_shift", header], ["A", 1, 2]])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """What the readers make of a table, as plain data that can be compared with a release's."""
 
+import gzip
 import hashlib
 import json
+from pathlib import Path
 
 import numpy as np
 
@@ -109,3 +111,12 @@ def reading_of(kind, rows, context):
     value, own, faults = found if isinstance(found, tuple) else (found, [], [])
     warnings = [remark.text for remark in (*remarks, *own) if remark.is_warning]
     return {"value": _plain(value), "warnings": warnings, "faults": faults}
+
+
+def released_tables():
+    """Every table of the release's tests, templates and reference cases, and one for each header that it knew.
+
+    Each has its kind, its rows, its context, what the release made of it, and whether that was with no warning.
+    """
+    with gzip.open(Path(__file__).parent / "saved" / "1.0-tables.jsonl.gz", "rt", encoding="utf-8") as lines:
+        return [json.loads(line) for line in lines]

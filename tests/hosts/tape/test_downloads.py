@@ -7,7 +7,7 @@ import pytest
 
 from tests.hosts.libreoffice import harness
 from tests.hosts.workbook.books import packed
-from tests.sheet.readers.cells import refused, summary
+from tests.sheet.schemas.cells import refused, summary
 from xlcontagion.cli import main
 from xlcontagion.sheet import evaluate
 
@@ -66,7 +66,7 @@ def test_rows_that_are_not_obligors_of_their_own(name, doubt):
 
 
 def test_unknown_headers_are_listed_briefly():
-    with refused(r"found: Emittent, x{77}\.\.\.\)"):
+    with refused(r"are: Emittent, x{77}\.\.\.\. "):
         summary([["Emittent", "x" * 500], ["Ash", 1]])
 
 

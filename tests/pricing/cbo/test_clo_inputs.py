@@ -156,7 +156,7 @@ def with_cell(row, header, value):
             TYPED,
             [[*row, cell] for row, cell in zip(NOTES, ["Deferred", 0, 0, 1.5, None], strict=True)],
             None,
-            "'Deferred' is not read",
+            "'Deferred' holds numbers",
         ),
         (TYPED | {"reinvestment_price": 99}, NOTES, None, "does nothing without reinvestment_end"),
         (TYPED | {"par": 400}, NOTES, None, "The notes add up to 100"),

@@ -59,7 +59,7 @@ def likeliest_reading(table: Grid, mapping: tuple[Entry, ...] = ()) -> Reading:
         known = {label for source in sources if not source.by_position for label in source.labels}
         missing = sum(column.status == "missing" for column in reading.columns)
         return (
-            len(known) - 1.5 * missing
+            len(known) - 1.5 * (missing + reading.frame.is_turned)
             if known and not (reading.refusal and len(known) < len(sources) and kind.by_position)
             else -9
         )

@@ -178,7 +178,10 @@ CURVE = Kind(
     ),
     bystanders=vocabulary("date days year years yearfrac fraction time market par swap forward fwd change chg rate"),
     by_position=lambda count: ("tenor", "rate") if count == 2 else (),
-    is_data=lambda row: any(isinstance(cell, float) or (is_number(cell) and not _is_tenor(cell)) for cell in row),
+    is_data=lambda row: (
+        len(filled_cells([row])) == 1
+        or any(isinstance(cell, float) or (is_number(cell) and not _is_tenor(cell)) for cell in row)
+    ),
 )
 
 

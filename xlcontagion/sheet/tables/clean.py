@@ -16,9 +16,9 @@ Values = Array | tuple[Any, ...]
 Faults = dict[int, str]
 
 _CURES = {
-    "field": "Map {} to its field, or to ignore",
-    "unit": "Map {} to its unit",
-    "rows": "Map {} with keep: all, some values, or not and a value",
+    "field": "a field, or ignore",
+    "unit": "a unit",
+    "rows": "a keep: the values wanted, 'not' and a value, or 'all'",
 }
 
 
@@ -39,7 +39,8 @@ class Doubt(NamedTuple):
     def message(self) -> str:
         if self.about == "note" or not self.columns:
             return self.text
-        return f"{self.text} {_CURES[self.about].format(listing(map(repr, self.columns), 3))} (see XC_COLUMNS)."
+        labels = listing(map(repr, self.columns), 3)
+        return f"{self.text} In a mapping, give {labels} {_CURES[self.about]} (see XC_COLUMNS)."
 
     @property
     def remark(self) -> Remark:

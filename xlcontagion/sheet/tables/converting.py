@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xlcontagion.numerics.arrays import Array
-from xlcontagion.quantities import DATE_ORDERS
+from xlcontagion.quantities import PER_WHOLE
 from xlcontagion.sheet.cells.grids import Cell, is_error
 from xlcontagion.sheet.cells.numbers import decimal_mark, is_gap, shown
 from xlcontagion.sheet.cells.two_way import TwoWay
@@ -45,8 +45,8 @@ def convert(frame: Frame, kind: Kind, claims: Sequence[Claim], argument: str) ->
     titled = next(filter(None, map(title_unit, [*frame.titles, *corner])), "")
     groups: dict[object, list[Part]] = {}
     for part in (part for part in parts if part.claim.match.field.units):
-        field, final = part.claim.match.field, part.claim.final
-        groups.setdefault(part if final else (field.unit_with or field.name, _stated(part)), []).append(part)
+        field = part.claim.match.field
+        groups.setdefault((field.unit_with or field.name, _stated(part)), []).append(part)
     done = {part: _in_unit(part, group, titled, frame, argument) for group in groups.values() for part in group}
     texts = {part: part.texts() for part in parts if part not in done}
     done |= {part: Converted(part, tuple(values), faults, []) for part, (values, faults) in texts.items()}
@@ -99,7 +99,9 @@ def _stated(part: Part) -> str:
 
 
 def _in_unit(part: Part, group: list[Part], titled: str, frame: Frame, argument: str) -> Converted:
-    """The columns of one field share one choice of unit, unless their headers differ."""
+    """The columns of one field share one choice of unit, unless their headers differ. A mapping of one answers
+    a doubt about the others.
+    """
     claim, quantity, figures = part.claim, part.quantity, part.figures[0]
     doubts: list[Doubt] = []
 
@@ -107,12 +109,15 @@ def _in_unit(part: Part, group: list[Part], titled: str, frame: Frame, argument:
         start = f"{argument}:" if row is None else f"{argument} row {frame.numbers[row]}:"
         return Doubt(f"{start} {(labels or ('',))[0]} {text}", tuple(labels), about, claim.match.field.topic)
 
-    if claim.final and claim.final not in DATE_ORDERS:
+    finals = {each.claim.final for each in group} & PER_WHOLE.keys()
+    group = [each for each in group if each.claim.final not in finals]
+    if claim.final in finals:
         choice = Choice(claim.final)
     else:
         plain = np.concatenate([each.figures[0].values[~each.figures[0].typed] for each in group])
         titled = title_unit(claim.column.over) or titled
         choice = choose_unit(plain, quantity, _stated(part), titled if titled in quantity.units else "")
+        choice = Choice(finals.pop()) if choice.doubt and len(finals) == 1 else choice
     values, gaps, faults = part.in_unit(choice.unit)
     everyone = [label for each in group for label in each.labels]
     if quantity.by_cell:

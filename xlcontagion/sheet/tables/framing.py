@@ -126,6 +126,7 @@ def _unknown_header(rows: Grid, kind: Kind, width: int) -> tuple[list[Cell], int
     most = max(map(_width, rows), default=0)
     data = (n for n, row in enumerate(rows) if _width(row) > most / 2 and (not _is_words(row) or kind.is_data(row)))
     start = next(data, len(rows))
+    start -= start == 1 and is_number(filled_cells(rows[:1])[0])  # a first row with a gap is no title
     top = max(reversed(range(start)) if start < len(rows) else range(start), key=lambda n: _width(rows[n]), default=-1)
     return (rows[top], top, top) if top >= 0 and _width(rows[top]) > most / 2 else ([None] * width, start, start - 1)
 

@@ -65,7 +65,11 @@ class _Gathering:
 
     def _fault(self, key: str, place: int, text: str, labels: tuple[str, ...]) -> None:
         where = f"{self.argument} row {self.rows[place]}: {(labels or (key,))[0]}"
-        cure = f"Correct it, or map '{labels[0]}' to a unit, a keep or ignore (see XC_COLUMNS)." if labels else ""
+        cure = (
+            f"Correct it; or in a mapping, give '{labels[0]}' a unit, a keep or ignore (see XC_COLUMNS)."
+            if labels
+            else ""
+        )
         self.faults.setdefault(key, {}).setdefault(place, f"{where} {text}. {cure}".strip())
 
     def put_column(self, converted: Converted, origin: Any, mine: Mask) -> None:

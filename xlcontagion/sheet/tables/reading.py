@@ -122,7 +122,7 @@ def _unsettled(table: Table, entries: Mapping[str, Entry]) -> Table:
 
 
 def _lacking(group: tuple[str, ...]) -> str:
-    return f"Map a header to {' or '.join(group[:4])}, or give one as a value"
+    return f"In a mapping, give a header, or a value, the field {' or '.join(group[:4])}"
 
 
 def _finished(
@@ -136,7 +136,7 @@ def _finished(
     if not frame.rows:
         refusals.append(f"{argument} has no rows below its header ({listing(titles)}), or none that are kept.")
     if len(table.rows) > kind.most_rows:
-        cure = "Map a column with keep, to choose fewer (see XC_COLUMNS)."
+        cure = "In a mapping, give a column a keep, to choose fewer (see XC_COLUMNS)."
         refusals.append(f"{argument} has {len(table.rows):,} rows, and the limit is {kind.most_rows:,}. {cure}")
     refusals += [doubt.message for doubt in table.doubts if doubt.is_refusal]
     # One stray cell that would rescale a whole column is no fault of that cell alone.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xlcontagion.sheet.cells.grids import Cell, Grid, to_grid
-from xlcontagion.sheet.cells.numbers import FIRST_SERIAL, date_of
+from xlcontagion.sheet.cells.numbers import FIRST_SERIAL, date_of, holds_date
 from xlcontagion.sheet.tables.clean import WHOLE_COLUMN, Table
 from xlcontagion.sheet.tables.declarations import Kind
 from xlcontagion.sheet.tables.headers import named
@@ -19,7 +19,7 @@ def _cell(value: Any, field: str, kind: Kind) -> Cell:
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return ""
     if isinstance(value, float) and value >= FIRST_SERIAL and (match := named(kind, field)):
-        return str(date_of(float(value))) if "dmy" in match.field.units else float(value)
+        return str(date_of(value)) if "dmy" in match.field.units and holds_date(value) else float(value)
     return float(value) if isinstance(value, float) else value
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.sheet.readers.cells import notes, portfolio, refused, summary
+from tests.sheet.schemas.cells import notes, portfolio, refused, summary
 
 HEADER = ["Issuer", "Par", "Industry", "Rating"]
 ROWS = [["Alpha", 5, "Retail", "B1"], ["Beta", 7, "Retail", "B2"], ["Gamma", 11, "Wholesale", "B3"]]

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from xlcontagion.sheet.parsing import units
 
-from tests.sheet.readers.cells import refused
+from tests.sheet.schemas.cells import refused
 from xlcontagion import InputError
+from xlcontagion.quantities import HAZARD, INTEREST, LARGE_SHARE, MARGIN, SHARE, TIME
 from xlcontagion.sheet.cells.numbers import bp_of, date_of, decimal_mark, maturity_of, plain_of, years_of
+from xlcontagion.sheet.cells.units import choose_unit
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,10 @@ from xlcontagion.sheet.cells.numbers import bp_of, date_of, decimal_mark, maturi
         "1.5E+06": 1.5e6,
         "0.00001e3": 0.01,
         "1.2x": 1.2,
+        "20 CPR": 0.2,
+        "20% CPR": 0.2,
+        "500 running": 0.05,
+        "500bp running": 0.05,
     }.items(),
 )
 def test_numbers_as_text(text, value):
@@ -64,7 +69,7 @@ def test_any_amount_reads_back_in_any_style(cents, marks):
 
 def test_spreads_and_tenors():
     assert [bp_of(cell) for cell in (168.0, "168bp", "1.68%")] == [168] * 3
-    assert [years_of(cell) for cell in ("5Y", "5 years", "6M", "18 months", "26W")] == [5, 5, 0.5, 1.5, 0.5]
+    assert [years_of(cell) for cell in ("5Y", "5 years", "6M", "18 months", "26W", "P5Y")] == [5, 5, 0.5, 1.5, 0.5, 5]
     with refused("0 to 100 years"):
         years_of(101.0)
 
@@ -83,27 +88,30 @@ def test_a_date_that_could_be_two_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("values", "unit", "scale", "divisor"),
+    ("values", "quantity", "stated", "unit", "is_doubted"),
     [
-        ([40, 35], "", units.NEVER_TINY, 100),
-        ([0.4, 1], "", units.NEVER_TINY, 1),
-        ([0.4, 0.35], "%", units.NEVER_TINY, 1),
-        ([0.5, 2.5], "", units.SHARE, 100),
-        ([0.5, 2.5], "", units.HAZARD, 1),
-        ([0.5, 2.5], "%", units.HAZARD, 100),
-        ([30, 80], "bp", units.HAZARD, 1e4),
-        ([40, 0.4], "", units.NEVER_TINY, None),
-        ([0.5, 0.02], "%", units.SHARE, None),
-        ([0.5, 0.02], "%", units.HAZARD, None),
-        ([0.1, 0.25, 0.4], "", units.CURVE, None),
+        ([40, 35], LARGE_SHARE, "", "%", False),
+        ([0.4, 1], LARGE_SHARE, "", "decimal", False),
+        ([0.4, 0.35], LARGE_SHARE, "%", "decimal", False),
+        ([40, 0.4], LARGE_SHARE, "", "%", True),
+        ([0.5, 2.5], SHARE, "", "%", False),
+        ([0.05, 0.1, 0.2, 1.1], SHARE, "", "%", True),
+        ([0.5, 0.2], SHARE, "%", "%", True),
+        ([0.5, 2.5], HAZARD, "", "decimal", True),
+        ([0.5, 2.5], HAZARD, "%", "%", False),
+        ([30, 80], HAZARD, "bp", "bp", False),
+        ([24.9, 31], INTEREST, "%", "%", False),
+        ([0.05, 0.06], INTEREST, "%", "decimal", False),
+        *(([size, size], MARGIN, "", unit, False) for size, unit in ((0.035, "decimal"), (3.5, "%"), (22, "bp"))),
+        ([15, 16], MARGIN, "", "bp", True),
+        ([0.015], MARGIN, "bp", "bp", True),
+        ([12, 24, 36], TIME, "", "years", True),
+        ([12, 24, 36], TIME, "years", "years", False),
     ],
 )
-def test_per_cent_or_decimal(values, unit, scale, divisor):
-    if divisor:
-        assert units.divisor(np.array(values, dtype=float), unit, scale) == divisor
-    else:
-        with refused("ambiguous|mixes"):
-            units.divisor(np.array(values, dtype=float), unit, scale)
+def test_the_unit_of_plain_numbers(values, quantity, stated, unit, is_doubted):
+    choice = choose_unit(np.array(values, dtype=float), quantity, stated)
+    assert (choice.unit, bool(choice.doubt)) == (unit, is_doubted)
 
 
 @settings(max_examples=300)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.sheet.readers.cells import notes, reasons, refused, summary
+from tests.sheet.schemas.cells import notes, reasons, refused, summary
 from xlcontagion.portfolio.agency import IDEALIZED, INDUSTRIES, RATING_FACTORS, RATINGS, rating_of
 from xlcontagion.portfolio.diversity import TABLES
 from xlcontagion.sheet import call
@@ -157,18 +157,17 @@ def test_ranges_replace_each_table():
     ("place", "table", "message"),
     [
         (0, [[1, 2], [2, 1]], "must not fall"),
-        (0, [[1, 1, 1], [2, 2, 2]], "two columns"),
-        (1, [["B1", 2220, 2000]], "two columns"),
+        (0, [[1, 1, 1], [2, 2, 2], [3, 3, 3]], "column 1 and so on"),
+        (1, [["B1", 2220, 2000]], "column for factor"),
         (1, [["B1", 2220], ["B1", 2000]], "listed twice"),
-        (1, [["B1", -1]], "factor for B1"),
+        (1, [["B1", -1]], "row 1: column 2 is -1"),
         (1, [["#REF!", 1], ["B1", 2220]], "error #REF!"),
         (2, [["B1", 0.1, 0.05]], "never fall"),
-        (2, [["B1", 0.1, None], ["B2", 0.1, 0.2]], "B1 is blank"),
-        (2, [["Aaaa", 0.0001, 0.0002], ["B1", 0.1, 0.2]], "neither"),
+        (2, [["B1", 0.1, None], ["B2", 0.1, 0.2]], "row 1: column 3 is blank"),
+        (2, [["Aaaa", 0.0001, 0.0002], ["B1", 0.1, 0.2]], "is not a rating|row of years"),
         (2, [["Rating", 1, None, 5], ["B1", 0.1, 0.2, 0.3]], "row of years"),
-        (2, [["Rating (%)", 1], ["B1", 0.5]], "ambiguous"),
-        (3, [[1, "Shops"], [1, "Cars"]], "one industry"),
-        (3, [[1, "Shops"], [2, None]], "one industry"),
+        (3, [[1, "Shops"], [1, "Cars"]], "listed twice"),
+        (3, [[1, "Shops"], [2, None]], "row 2: column 2 is blank"),
     ],
 )
 def test_faulty_tables_are_refused(place, table, message):

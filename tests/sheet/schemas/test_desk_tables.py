@@ -87,7 +87,7 @@ def test_what_is_not_read_in_a_position_is_warned_of(extra, word):
 
 
 def test_long_and_short_are_asked_about_unless_the_notionals_are_signed():
-    with pytest.raises(InputError, match="Long/Short Protection"):
+    with pytest.raises(InputError, match="may be protection or risk"):
         valued(TRADE | {"L/S": "Short"})
     values, warnings = valued(TRADE | {"L/S": "Long", "notional": -1e7}, TRADE | {"L/S": "Short"})
     assert [-values[0], values[1]] == pytest.approx([valued(TRADE)[0][0]] * 2)
@@ -136,7 +136,7 @@ def test_a_coupon_is_not_a_quote():
     assert np.isnan(priced(QUOTE)[0])
     found, warnings = priced(QUOTE | {"Bid": 37, "Ask": 38})
     assert np.isnan(found)
-    assert "Upfront Bid" in warnings
+    assert "upfront bid" in warnings
     with pytest.raises(InputError, match="only a coupon"):
         call("XC_CALIBRATE", HY, rows(QUOTE), 0.04)
 
@@ -319,12 +319,9 @@ CHANGES = [
     ("tape", ["Long", "Short"], "notional", [3, 0]),
     ("curve", ["25bp", "40bp"], "rate", [0.0225, 0.044]),
 ]
-_SYLLABLES = "adj alt amt bk cat dlr eff gear grp lvl mult net ovr pos rel sgn tkt trd usr val wt xf".split()
-HEADERS = st.one_of(
-    st.none(),
-    st.lists(st.sampled_from(_SYLLABLES), min_size=1, max_size=2).map(" ".join),
-    st.from_regex(r"[A-Z][a-z]{4,8}", fullmatch=True),
-)
+# Headers that desks really use, for other things: none may make a column that bears on the answer look harmless.
+_USED = "Adj|Gearing|Leverage|Mult|Scaling|Override|Hedge Ratio|Sign|Way|Allocation|Our Share|Roll|Add-on|Level 2|Net"
+HEADERS = st.none() | st.sampled_from(_USED.split("|")) | st.from_regex(r"[A-Z][a-z]{4,8}", fullmatch=True)
 
 
 def _loss(tape):
@@ -332,7 +329,7 @@ def _loss(tape):
     return result.value, result.warnings
 
 
-@settings(max_examples=15)
+@settings(max_examples=20)
 @pytest.mark.parametrize(("table", "cells", "key", "meant"), CHANGES)
 @given(header=HEADERS, first=st.booleans())
 def test_a_column_that_changes_the_meaning_is_read_warned_of_or_refused(table, cells, key, meant, header, first):

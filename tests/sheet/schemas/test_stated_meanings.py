@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.sheet.readers.cells import refused, summary
 from tests.sheet.results import column
+from tests.sheet.schemas.cells import refused, summary
 from xlcontagion.sheet import evaluate
 
 POOL = {"model": "gaussian", "names": 25, "spread_bp": 60, "correlation": 0.3}
@@ -40,8 +40,6 @@ def one_column(header, *cells):
         "Hazard rates",
         "CDS spreads and upfronts",
         "Bond prices",
-        "CDS spreads (%)",
-        "All figures in per cent",
     ],
 )
 def test_a_title_that_names_another_measure(title):
@@ -61,6 +59,13 @@ def test_a_title_that_names_another_measure(title):
 )
 def test_a_harmless_title(title):
     assert not doubts([[title], *CURVES])
+
+
+@pytest.mark.parametrize("title", ["CDS spreads (%)", "All figures in per cent"])
+def test_a_titles_unit_is_obeyed_or_warned_of(title):
+    assert "a title says per cent" in doubts([[title], [], *CURVES])
+    in_per_cent = [[title], CURVES[0], *([name, short / 100, long / 100] for name, short, long in CURVES[1:])]
+    assert summary(in_per_cent) == pytest.approx(summary(CURVES))
 
 
 def test_an_upper_header_is_that_of_the_columns_which_it_spans():
@@ -137,10 +142,10 @@ def test_a_wide_column_is_quiet(header, cells):
     [
         ([CURVES[0], ["Ash", 86, 78], ["Box", 80, 69]], "survival"),
         (beside(one_column("5Y", 200, 35), "Running", None, 500), "beside a coupon"),
-        ([["Name", "5Y"], ["Ash", 200], ["Box (upfront)", 35]], "a name says"),
+        ([["Name", "5Y"], ["Ash", 200], ["Box (upfront)", 35]], "'Name' says"),
         ([["Margins over SOFR"], *one_column("Spread", 325, 400)], "margin"),
-        (one_column("pd", 2.5, 3, 0.04), "0.04 is 0.04%"),
-        (one_column("hazard", 0.02, 0.03, 4), "400.00%"),
+        (one_column("pd", 2.5, 3, 0.04), "0.04, and is read as per cent"),
+        (one_column("hazard", 0.02, 0.03, 4), "400%"),
     ],
 )
 def test_figures_with_the_shape_of_another_measure(tape, doubt):
@@ -261,11 +266,11 @@ def test_with_no_valuation_date_trades_are_old_beside_later_ones():
 
 
 def test_a_blank_side_below_a_sale():
-    assert "row 3 has no direction" in blotter_doubts(["Side"], ["Sell"], [None])
+    assert "row 3: Side has no direction" in blotter_doubts(["Side"], ["Sell"], [None])
 
 
 def test_a_heading_among_positions_is_named():
-    with refused("row 2 holds only 'Protection sold'"):
+    with refused("row 2: .* holds 'Protection sold'"):
         evaluate("XC_RISK", POOL, [["Tranche", "Tenor", "Notional"], ["Protection sold"], ["3-7%", 5, 1]], 0.03)
 
 
@@ -319,5 +324,4 @@ def test_curves_by_days_and_by_bid_and_ask(curve):
 
 def test_curves_that_are_not_zero_rates():
     assert "Forward" in upfront_at([["Forward rates"], [1, 0.04], [5, 0.03]]).warnings[0]
-    with refused("without the date"):
-        upfront_at([["Date", "1 Yr", "5 Yr"], ["2025-03-28", 4.5, 4]])
+    assert "may be par rates" in upfront_at([["Date", "1 Yr", "5 Yr"], ["2025-03-28", 4.5, 4]]).warnings[0]

@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from tests.sheet.readers.cells import refused
+from tests.sheet.schemas.cells import refused
 from xlcontagion.market.terms import PRESETS
+from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.schemas.curves import read_rate
 from xlcontagion.sheet.schemas.models import model_rows, read_model
@@ -89,20 +90,26 @@ def test_zero_curves(rows):
     [
         (3, "type 3%"),
         ("#N/A", "error"),
-        ([[1, 5], [0.03, 0.04]], "label them"),
-        ([[0.02, 1], [0.03, 2], [0.04, 5]], "label them"),
-        ([[1, 0.1], [2, 0.25], [5, 0.4]], "ambiguous"),
-        ([[1, 0.97], [5, 0.86]], "ambiguous"),
+        ([[1, 5], [0.03, 0.04]], "looks like rates"),
+        ([[0.02, 1], [0.03, 2], [0.04, 5]], "looks like rates"),
         ([[1, 0.03], [1, 0.04]], "two rates"),
-        ([[1, 0.03], [2, None], [3, 0.04]], "row 2 needs both"),
-        ([["5Y", None], [1, 0.03], [3, 0.04]], "row 1 needs both"),
-        ([[1, 0.03], [2, "#DIV/0!"]], "row 2: rate holds the error"),
-        ([[0.03], [0.04]], "two columns"),
+        ([[1, 0.03], [2, None], [3, 0.04]], "row 2: column 2 needs both"),
+        ([["5Y", None], [1, 0.03], [3, 0.04]], "row 1: column 2 needs both"),
+        ([[1, 0.03], [2, "#DIV/0!"]], "row 2: column 2 holds the error"),
+        ([[0.03], [0.04]], "column 1 and so on"),
     ],
 )
 def test_doubtful_rates_are_refused(rows, message):
     with refused(message):
         curve(rows)
+
+
+@pytest.mark.parametrize(
+    ("rows", "doubt"),
+    [([[1, 0.1], [2, 0.25], [5, 0.4]], "may be per cent"), ([[1, 0.97], [5, 0.86]], "discount factors")],
+)
+def test_doubtful_rates_are_warned_of(rows, doubt):
+    assert doubt in evaluate("XC_TABLE", rows, "curve").warnings[0]
 
 
 def test_terms():

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.sheet.readers.cells import notes, portfolio, reasons, refused, summary
+from tests.reaching import reached, reaches
+from tests.sheet.schemas.cells import notes, portfolio, reasons, refused, summary
 from xlcontagion import InputError
 from xlcontagion.sheet import call
 
@@ -114,23 +115,21 @@ def test_two_columns_for_one_thing():
 @pytest.mark.parametrize(
     ("place", "header", "key", "serves"),
     [
-        (0, "Security", "obligors", "Obligor"),
-        (0, "Client", "obligors", "Obligor"),
-        (0, "Operating Company", "obligors", "Obligor"),
-        (0, "ID", "obligors", "Obligor"),
-        (0, None, "obligors", "Obligor"),
-        (1, "Mkt Val", "par", "Par"),
-        (1, "USD", "par", "Par"),
-        (1, "%", "par", "Par"),
-        (1, "Note Balance", "par", "Par"),
-        (4, "Recovry", "recovery", "Recovery Rate"),
-        (4, "WA Recovery Est", "recovery", "Recovery Rate"),
+        (0, "Security", "obligors", "name"),
+        (0, "Client", "obligors", "name"),
+        (0, "Operating Company", "obligors", "name"),
+        (0, "ID", "obligors", "name"),
+        (1, "Mkt Val", "par", "notional"),
+        (1, "USD", "par", "notional"),
+        (1, "%", "par", "notional"),
+        (1, "Note Balance", "par", "notional"),
+        (4, "Recovry", "recovery", "recovery"),
+        (4, "WA Recovery Est", "recovery", "recovery"),
     ],
 )
 def test_an_unrecognised_column_does_not_change_an_answer_silently(place, header, key, serves):
     reason = reasons(with_cell(0, place, header))[key]
-    assert "may hold" in reason
-    assert serves in reason
+    assert f"'{header}' is not recognised, and may hold the field {serves}" in reason
 
 
 def test_harmless_columns_need_no_names_or_amounts():
@@ -139,10 +138,11 @@ def test_harmless_columns_need_no_names_or_amounts():
 
 
 def test_doubts_become_warnings():
-    assert "Warning: 5Y PD is not read" in notes([["Name", "5Y PD"], ["Alpha", 0.1]])
-    assert "in EUR, USD" in notes(with_column("Ccy", "USD", "EUR", "USD", "USD"))
-    assert "head it Margin" in notes(with_column("Spread", 350, 400, 325, 300))
-    assert "head it Margin" in reasons(with_column("Spread", 3.5, 4, 3.25, 3))["pd"]
+    assert "not read as the names' credit" in notes([["Name", "5Y EDF"], ["Alpha", 0.1]])
+    assert "no column is read as the names" in notes(with_cell(0, 0, None))
+    assert "one currency" in notes(with_column("Ccy", "USD", "EUR", "USD", "USD"))
+    assert "may be a margin" in notes(with_column("Spread", 350, 400, 325, 300))
+    assert "may be a margin" in notes(with_column("Spread", 3.5, 4, 3.25, 3))
 
 
 @pytest.mark.parametrize(("column", "key"), list(enumerate(["obligors", "par", "diversity", "warf", "recovery"])))
@@ -233,11 +233,16 @@ WORDS = [
 CELLS = st.sampled_from([*WORDS, None, None, 0, 1, 2, -1, 1e300, 1e-300, True, "NR", "Ca", "Source: x"])
 
 
+@reaches(summary=0.25)
 @settings(max_examples=300)
-@given(st.lists(st.sampled_from(WORDS), min_size=1, max_size=5), st.lists(st.lists(CELLS, max_size=5), max_size=6))
+@given(
+    st.lists(st.sampled_from([*CLEAN[0], *WORDS]), min_size=1, max_size=5),
+    st.lists(st.lists(CELLS, min_size=2, max_size=5), min_size=1, max_size=6),
+)
 def test_any_table_gives_a_result_or_a_refusal(header, rows):
     try:
         result = call("XC_PORTFOLIO", [header, *rows])
     except InputError:
         return
+    reached("summary")
     assert all(reason for _, value, reason in result if value is None)

@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.sheet.readers.cells import refused
+from tests.reaching import reached, reaches
+from tests.sheet.schemas.cells import refused
 from xlcontagion import InputError
 from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.cells.grids import to_grid
@@ -81,11 +82,8 @@ def test_an_equity_spread_below_the_mezzanine_is_doubted():
     ("headers", "cells", "message"),
     [
         (["Coupon", "Mid"], [100, 25.5], "could be upfronts, prices or spreads"),
-        (["Running", "Upfrnt"], [500, 0.3], "Head it upfront"),
-        (["Running", "Upfront %"], [500, 0.3], "ambiguous"),
-        (["Running", "Points Upfront"], [500, 0.3], "ambiguous"),
+        (["Running", "Upfrnt"], [500, 0.3], "may hold the field upfront"),
         (["Running", "Upfront"], [500, "#N/A"], "row 2: Upfront holds the error"),
-        (["Spread"], [0.0168], "small for basis points"),
         (["Spread", "Spread"], [40, 42], "two different columns"),
         (["attach", "detach"], [3, 7], "differ"),
     ],
@@ -93,6 +91,12 @@ def test_an_equity_spread_below_the_mezzanine_is_doubted():
 def test_doubtful_quotes_are_refused(headers, cells, message):
     with refused(message):
         quotes(["Tranche", "Maturity", *headers], ["3-6%", 5, *cells])
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Upfront %", 0.3), ("Points Upfront", 0.3), ("Spread", 0.0168)])
+def test_a_quote_that_could_be_in_two_units_is_warned_of(header, cell):
+    table = [["Tranche", "Maturity", "Coupon", header], ["3-6%", 5, 500, cell]]
+    assert f"{header} is read as" in evaluate("XC_TABLE", table, "quotes").warnings[0]
 
 
 def test_a_span_that_excel_made_a_date():
@@ -115,7 +119,7 @@ def test_positions():
     ]
     assert [position.notional for position in read_positions(to_grid(rows, "positions"))] == [1e7, 1e7, -2e7]
     rows[1][-1] = "Long"
-    with refused("long and short are ambiguous"):
+    with refused("long or short, which are ambiguous"):
         read_positions(to_grid(rows, "positions"))
 
 
@@ -124,18 +128,36 @@ def test_too_many_quotes():
         quotes(["tranche", "maturity"], *[["3-6%", 5]] * 501)
 
 
-HEADERS = st.lists(st.sampled_from("instrument attach detach spread upfront coupon weight notional side x".split()))
+HEADERS = st.lists(
+    st.sampled_from("instrument attach spread upfront coupon weight side x".split()), max_size=3, unique=True
+)
+USUAL = {
+    "instrument": "tranche",
+    "attach": 0.03,
+    "spread": 40,
+    "upfront": "3%",
+    "coupon": 100,
+    "weight": 1,
+    "side": "Buy",
+    "x": "y",
+}
 CELLS = st.sampled_from(
     [None, None, 0, 0.03, 6, 500, -1, "3-6%", "1,2-3,4", "index", "5Y", "3%", "#N/A", "-", True, "Total"]
 )
 
 
+@reaches(quotes=0.3, positions=0.2)
 @settings(max_examples=200)
-@given(HEADERS, st.lists(st.lists(CELLS, max_size=5), max_size=4))
-def test_any_table_gives_instruments_or_a_refusal(headers, rows):
-    grid = to_grid([["tranche", "maturity", *headers], *(["3-6%", 5, *row] for row in rows), *rows[:1]], "quotes")
-    for read in (read_quotes, read_positions):
+@given(HEADERS, st.integers(1, 3), st.data())
+def test_any_table_gives_instruments_or_a_refusal(headers, count, data):
+    rows = [["3-6%", 5, 1e6, *map(USUAL.get, headers)] for _ in range(count)]
+    for _ in range(data.draw(st.integers(1, 2))):
+        data.draw(st.sampled_from(rows))[data.draw(st.integers(0, 2 + len(headers)))] = data.draw(CELLS)
+    grid = to_grid([["tranche", "maturity", "notional", *headers], *rows], "quotes")
+    for kind, read in (("quotes", read_quotes), ("positions", read_positions)):
         try:
-            assert all(0 <= row.attach < row.detach <= 1 for row in read(grid))
+            found = read(grid)
         except InputError:
             continue
+        reached(kind)
+        assert all(0 <= row.attach < row.detach <= 1 for row in found)
