@@ -260,6 +260,12 @@ def test_the_tenor_of_an_old_trade(cells, doubt):
     assert doubt in found if doubt else not found
 
 
+@pytest.mark.parametrize("header", ["Trade Date", "Execution Date", "Inception", "Effective Date"])
+def test_an_old_trade_with_its_own_maturity_date_is_quiet(header):
+    trade = [["Tranche", "Maturity", "Coupon", "Notional", header], ["3-7%", "2027-12-20", 100, 1e7, "2019-04-05"]]
+    assert not evaluate("XC_RISK", POOL, trade, 0.03, None, TERMS).warnings
+
+
 def test_with_no_valuation_date_trades_are_old_beside_later_ones():
     assert "2022-04-05" in blotter_doubts(["Trade Date"], ["2022-04-05"], ["2025-03-21"], terms=None)
     assert not blotter_doubts(["Trade Date"], ["2025-02-03"], ["2025-03-21"], terms=None)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.sheet.results import columns
 from tests.sheet.schemas.cells import refused, summary
-from xlcontagion import api
+from xlcontagion import ModelWarning, api
 from xlcontagion.cli import main
 from xlcontagion.sheet import call, evaluate
 
@@ -250,6 +250,18 @@ def test_a_bad_cell_of_a_portfolio_stops_only_what_needs_it():
 def test_a_faulty_mapping_is_refused(entry, message):
     with refused(message):
         clean(TWO_FUNDS, "portfolio", entry)
+
+
+@pytest.mark.parametrize("header", ["Tenor", "Maturity"])
+def test_a_curve_beside_a_tape_is_another_table(header):
+    tape = [["Name", "Par", None, header, "Rate"], ["Ash", 1, None, "1Y", 0.03], ["Box", 2, None, "5Y", 0.04]]
+    assert clean(tape, "portfolio")[0] == {"name": ["Ash", "Box"], "notional": [1, 2]}
+
+
+def test_links_with_labelled_rows():
+    links = pd.DataFrame({"Box": [0.1, 0], "Ash": [0, 0.2]}, index=["Ash", "Box"])
+    with pytest.warns(ModelWarning, match="goes by its order"):
+        assert api.model_network(links=links, pd=0.1)["links"] == [[0, 0.1], [0.2, 0]]
 
 
 def test_in_python():

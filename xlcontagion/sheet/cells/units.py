@@ -37,12 +37,13 @@ def converted(values: Array, unit: str, to: str) -> Array:
 def typical(values: Array) -> float:
     """The median size, so that one distressed name cannot hide a column's unit. NaN if there is none."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return float(np.median(sizes)) if sizes.size else np.nan
+    sizes.sort()
+    return float(sizes[(sizes.size - 1) // 2] + sizes[sizes.size // 2]) / 2 if sizes.size else np.nan
 
 
 def disbelief(size: float, unit: str, quantity: Quantity) -> float:
     """How far a typical size lies outside the believable range, as a logarithm; negative inside it."""
-    low, high = np.log(quantity.believable or (1e-300, 1e300))
+    low, high = map(math.log, quantity.believable or (1e-300, 1e300))
     own = math.log(size) + math.log(PER_WHOLE[quantity.unit] / PER_WHOLE[unit])
     return round(max(low - own, own - high), 9)
 

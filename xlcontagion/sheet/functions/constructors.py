@@ -13,7 +13,7 @@ from xlcontagion.sheet.cells.grids import Grid, is_error, trimmed
 from xlcontagion.sheet.cells.numbers import is_gap, is_number, shown
 from xlcontagion.sheet.declarations import Argument, Function, Sample, register
 from xlcontagion.sheet.schemas.models import model_rows
-from xlcontagion.sheet.schemas.values import parameter_value
+from xlcontagion.sheet.schemas.values import parameter_value, without_labels
 
 TOPIC = "Model blocks"
 ORDER_FILE = Path(__file__).with_name("constructor_order.json")
@@ -44,7 +44,7 @@ def _matrix(grid: Grid, argument: str) -> Grid:
 def _argument(parameter: Parameter) -> Argument:
     def read(grid: Grid, argument: str) -> Any:
         if parameter.form == "matrix":
-            return parameter_value(parameter, _matrix(grid, argument))
+            return parameter_value(parameter, _matrix(without_labels(grid, argument), argument))
         return parameter_value(parameter, trimmed([row for row in grid if any(cell is not None for cell in row)]))
 
     default = "" if parameter.default is None else f" Default: {_shown(parameter.default)}."

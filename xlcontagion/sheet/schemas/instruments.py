@@ -307,17 +307,16 @@ def small_coupons(table: Table, name: str, coupons: Array) -> Iterator[Doubt]:
 def instruments_of(table: Table) -> Iterator[Instrument]:
     """One with a tenor keeps the earliest sign of its age, to be checked once the valuation date is known."""
     attach, detach, maturities, starts = map(table.numbers, ("attach", "detach", "maturity", "start"))
+    ages = {
+        "it was traded on {:%Y-%m-%d}": table.numbers("traded"),
+        "its series dates from {:%B %Y}": table.numbers("launched"),
+    }
     for row, kind in enumerate(table.texts("instrument")):
         points = (float(attach[row]), float(detach[row])) if kind == "tranche" else (0.0, 1.0)
         name = (kind == "cds" and table.texts("obligor")[row]) or ""
         instrument = Instrument(time_of(maturities[row]), *points, kind, name=name)
         instrument = instrument if np.isnan(starts[row]) else replace(instrument, start=time_of(starts[row]))
-        ages = {"it was traded on {:%Y-%m-%d}": "traded", "its series dates from {:%B %Y}": "launched"}
-        days = [
-            (date_of(float(day)), words)
-            for words, age in ages.items()
-            if (day := table.numbers(age)[row]) >= FIRST_SERIAL
-        ]
+        days = [(date_of(float(age[row])), words) for words, age in ages.items() if age[row] >= FIRST_SERIAL]
         if days and maturities[row] < FIRST_SERIAL:
             day, words = min(days)
             instrument = DatedInstrument(**vars(instrument), origin=day, evidence=words.format(day))

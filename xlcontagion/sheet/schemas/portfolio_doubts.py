@@ -196,7 +196,10 @@ SIGNS = (
     ),
     Sign(
         "the amounts are not multiplied by it",
-        header=r"^(?!.*\b(?:rating|warf|moodys?)\b).*\b(?:factor|multiplier|fx|participation|ownership|haircut)\b",
+        header=(
+            r"^(?!.*\b(?:rating|warf|moodys?)\b).*\b(?:factor|multiplier|fx|participation|ownership|our share|"
+            r"haircut)\b"
+        ),
         when=lambda c, t: not set(c.numbers) <= {1, 100},
         about="field",
     ),
@@ -260,7 +263,7 @@ def _issuer(name: str) -> str:
 def _names(table: Table) -> Iterator[Doubt]:
     issues: dict[str, dict[str, str]] = {}
     for name, group in dict.fromkeys(zip(table.texts("name"), table.texts("group"), strict=True)):
-        if name and not is_number(name):
+        if name:
             issues.setdefault(_issuer(name), {}).setdefault(folded(group or name), name)
     if split := [list(names.values()) for issuer, names in issues.items() if issuer and len(names) > 1]:
         more = f", as do {len(split) - 1:,} more such sets" if split[1:] else ""

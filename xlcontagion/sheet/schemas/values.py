@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from xlcontagion.errors import InputError
+from xlcontagion.errors import InputError, listing
 from xlcontagion.parameters import Parameter
+from xlcontagion.remarks import report, warning
 from xlcontagion.sheet.blocks.keys import single
 from xlcontagion.sheet.cells.grids import Cell, Grid
 from xlcontagion.sheet.cells.numbers import (
@@ -47,10 +48,24 @@ def _read(key: str, cell: Cell, mark: str | None = None) -> float:
     return bp_of(cell, mark) if key.endswith("_bp") else plain_of(cell, mark)
 
 
+def without_labels(rows: Grid, key: str) -> Grid:
+    """A matrix whose rows are labelled, as a DataFrame's are, with its columns in their order."""
+    labels = [row[0] for row in rows[1:]]
+    if not labels or any(is_gap(label) or is_number(label) for label in labels) or len(rows[0]) != len(rows):
+        return rows
+    places = [rows[0].index(label, 1) for label in labels] if set(labels) == set(rows[0][1:]) else []
+    if not places and rows[0][1:] != list(range(len(labels))):
+        return rows
+    report(warning(f"{key} goes by its order ({listing(labels, 3)}), not its labels. List the names in that order."))
+    padded = [row + [None] * (len(rows) - len(row)) for row in rows[1:]]
+    return [[row[place] for place in places or range(1, len(rows))] for row in padded]
+
+
 def numbers_of(parameter: Parameter, rows: Grid) -> Any:
     mark = decimal_mark(cell for row in rows for cell in row)
     with located(parameter.key):
         if parameter.form == "matrix":
+            rows = without_labels(rows, parameter.key)
             width = max(map(len, rows))
             if texts := [cell for row in rows for cell in row if not (is_gap(cell) or is_number(cell))]:
                 raise InputError(f"holds the text '{texts[0]}'. Give the numbers alone, without row or column labels")

@@ -53,6 +53,10 @@ class Unreadable(InputError):
         self.doubt = doubt._replace(is_refusal=True)
 
 
+def is_filled(values: Values) -> bool:
+    return not np.isnan(values).all() if isinstance(values, np.ndarray) else values.count(None) < len(values)
+
+
 class Source(NamedTuple):
     """Where a field came from. `stated` is a unit that its header gave, and `is_own` that the header was its name."""
 
@@ -90,7 +94,7 @@ class Table:
         return tuple(self.values.get(name, (None,) * len(self.rows)))
 
     def own_units(self, name: str) -> Any:
-        return self.typed.get(name, np.full(len(self.rows), ""))
+        return self.typed[name] if name in self.typed else np.full(len(self.rows), "")
 
     def plain(self, name: str) -> Mask:
         """The rows that are in the column's unit, and not in one of their own."""
@@ -121,8 +125,7 @@ class Table:
 
     def having(self, name: str, values: Values, source: str = "") -> "Table":
         """With this field, which is left out if it is blank. It comes from the field `source` if it is new."""
-        is_blank = np.isnan(values).all() if isinstance(values, np.ndarray) else set(values) <= {None}
-        kept = {key: each for key, each in {**self.values, name: values}.items() if key != name or not is_blank}
+        kept = {key: each for key, each in {**self.values, name: values}.items() if key != name or is_filled(values)}
         faults = {name: self.faults[source], **self.faults} if source in self.faults else self.faults
         sources, typed = {name: self.source(source), **self.sources}, {name: self.own_units(source), **self.typed}
         return replace(self, values=kept, sources=sources, faults=faults, typed=typed)

@@ -7,10 +7,11 @@ from functools import cached_property
 from itertools import pairwise
 
 from xlcontagion.sheet.cells.grids import Cell
-from xlcontagion.sheet.cells.numbers import holds_date, is_gap, is_number, number_of, text_of
+from xlcontagion.sheet.cells.numbers import GAP_TEXTS, holds_date, is_gap, is_number, number_of, text_of
 from xlcontagion.sheet.cells.words import header_words
 
 _SAMPLE = 300
+_GAPS = {None, *(case(text) for text in GAP_TEXTS for case in (str.lower, str.upper, str.title)), "NaN"}
 _FLAGS = {**dict.fromkeys(("y", "yes", "true", "x"), True), **dict.fromkeys(("n", "no", "false"), False)}
 _WITH_FIGURE = re.compile(
     r"[-+(]?\d[\d.,]*\)? ?[a-z%]{0,6}(?: ?[-/] ?\d[\d.,]* ?%?)?"  # 2x, 100 run, 3-6%
@@ -40,7 +41,7 @@ class Column:
     @cached_property
     def distinct(self) -> list[Cell]:
         """The filled cells, each once."""
-        return [cell for cell in dict.fromkeys(self.cells) if not is_gap(cell)]
+        return [cell for cell in dict.fromkeys(self.cells) if cell not in _GAPS]
 
     @property
     def is_varied(self) -> bool:
@@ -58,7 +59,7 @@ class Column:
     @cached_property
     def has_figures(self) -> bool:
         """Whether a fair share of it is numbers, times or dates, however they are written."""
-        some = self.distinct[:_SAMPLE]
+        some = self.distinct[: _SAMPLE // 5]
         figures = sum(is_number(c) or holds_date(c) or bool(_WITH_FIGURE.fullmatch(text_of(c).lower())) for c in some)
         return 3 * figures >= len(some) > 0
 
@@ -79,8 +80,13 @@ class Column:
         words = {text_of(cell).lower() for cell in self.distinct[:_SAMPLE]}
         return {_FLAGS[word] for word in words} if words <= _FLAGS.keys() else set()
 
+    @cached_property
+    def _lines(self) -> str:
+        """Its texts, a line each, to be searched at once. A long column of figures is only sampled."""
+        cells = self.distinct[:_SAMPLE] if len(self.distinct) > _SAMPLE and self.has_figures else self.distinct
+        return "\n".join(cell[:200] for cell in cells if isinstance(cell, str))
+
     def holding(self, pattern: str) -> str | None:
-        """The first text in which the pattern is found. A column of ever different texts is only sampled."""
-        search = re.compile(pattern, re.IGNORECASE).search
-        texts = self.distinct[: _SAMPLE if self.has_figures else 10 * _SAMPLE]
-        return next((cell for cell in texts if isinstance(cell, str) and search(cell[:200])), None)
+        """The first text in which the pattern is found."""
+        found = re.search(pattern, self._lines, re.IGNORECASE | re.MULTILINE)
+        return found and self._lines[self._lines.rfind("\n", 0, found.end()) + 1 :].partition("\n")[0]

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice, pairwise
 
 from xlcontagion.errors import listing
 from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid, filled_cells, is_error
-from xlcontagion.sheet.cells.numbers import holds_date, is_gap, is_number, text_of
+from xlcontagion.sheet.cells.numbers import holds_date, is_gap, is_number, number_of, text_of
 from xlcontagion.sheet.cells.words import letters, vocabulary
 from xlcontagion.sheet.tables.clean import Doubt
 from xlcontagion.sheet.tables.columns import Column
@@ -103,8 +103,8 @@ def _known_header(
     scores: list[int] = []
     for row in rows[:TITLE_ROWS]:
         scores.append(score(row))
-        if scores[-1] == len(row) > 1:
-            break  # every cell is a header, so no later row can do better
+        if scores[-1] > max(2, len(row) / 2) or scores[-1] == len(row) > 1:
+            break  # it heads most of the range's columns
     if not (best := max(scores, default=0)):
         return None
     widths = [_width(row) * _is_words(row) for row in rows[: len(scores)]]
@@ -133,8 +133,8 @@ def _unknown_header(rows: Grid, kind: Kind, width: int) -> tuple[list[Cell], int
 
 def _turned(grid: Grid, kind: Kind, heads: Heads, score: Callable[[list[Cell]], int]) -> Grid | None:
     """The table transposed, if its headers run down the side; or if it has none, and is two long rows."""
-    rows = [row for row in grid[: 2 * TITLE_ROWS] if _width(row) > 1]
-    if len(rows) < 2 or any(_width(row) for row in grid[2 * TITLE_ROWS :]):
+    rows = list(islice((row for row in grid if _width(row) > 1), TITLE_ROWS + 1))
+    if not 2 <= len(rows) <= TITLE_ROWS:
         return None
     lines = [list(column) for column in zip(*rows, strict=True) if _width(list(column))]
     corner, *side = lines[0]
@@ -149,7 +149,7 @@ def _turned(grid: Grid, kind: Kind, heads: Heads, score: Callable[[list[Cell]], 
     if letters(text_of(corner)) in _TIMES and heads("5Y") and heads(ROW_LABEL):
         times: list[Cell] = [f"{text_of(cell)}Y" if isinstance(cell, float) else cell for cell in side]
         lines[0] = [ROW_LABEL, *times] if all(heads(time) and is_number(time) for time in times) else lines[0]
-    is_headed = score(lines[0]) >= max(2, len(side)) and len(set(lines[0])) == len(rows)
+    is_headed = all(map(heads, lines[0][1:])) and score(lines[0]) >= max(2, len(side))
     return _under_titles(grid, lines) if is_headed and max(map(score, rows)) < 2 else None
 
 
@@ -170,6 +170,11 @@ def _stacked(frame: Frame) -> Frame:
     rows = [[*row] for left, right in pairs for row in zip(left.cells, right.cells, strict=True)]
     numbers, header = frame.numbers * (len(frame.columns) // 2), [column.title for column in frame.columns[:2]]
     return Frame([*header], rows, numbers, [], frame.header_row).kept([row != [None, None] for row in rows])
+
+
+def _rises(column: Column) -> bool:
+    times = [number_of(cell, months=True).value for cell in column.cells if is_number(cell)]
+    return len(times) > 1 and all(time < later for time, later in pairwise(times))
 
 
 def _without_side_tables(frame: Frame, heads: Heads) -> Frame:
@@ -193,14 +198,17 @@ def _without_side_tables(frame: Frame, heads: Heads) -> Frame:
         rows, shared = rows_of(block), headed(block) & headed(main)
         has_no_header = any(is_number(column.title) and not heads(column.title) for column in block)
         strays = len(set(rows) - set(own)) > 1 or (len(rows) < len(own) - 2 and rows == own[: len(rows)])
-        if has_no_header or shared or strays:
+        is_a_curve = len(block) < 4 and letters(block[0].title) in _TIMES and _rises(block[0])
+        if has_no_header or shared or strays or is_a_curve:
             aside |= {column.place for column in block}
             labels = tuple(column.label for column in block)
             text = (
                 f"The columns {listing(c.title or c.label for c in block)} are taken for another table, and left out."
             )
             is_more = len(shared) > 1 and not set(block[0].distinct) <= {cell for c in main for cell in c.distinct}
-            may_belong = is_more or (not has_no_header and headed(block) - shared - {"maturity", "coupon"})
+            may_belong = is_more or (
+                not has_no_header and headed(block) - shared and letters(block[0].title) != "tenor"
+            )
             text += " If the list runs on there, move those rows below." if is_more else ""
             doubts.append(Doubt(text, labels, "field" if may_belong else "note"))
     frame = replace(frame, aside=frozenset(aside), doubts=(*frame.doubts, *doubts))

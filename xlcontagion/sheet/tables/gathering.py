@@ -8,7 +8,7 @@ import numpy as np
 from xlcontagion.numerics.arrays import Array, Mask
 from xlcontagion.quantities import Quantity
 from xlcontagion.sheet.cells.numbers import is_gap
-from xlcontagion.sheet.tables.clean import WHOLE_COLUMN, Doubt, Faults, Source, Table
+from xlcontagion.sheet.tables.clean import WHOLE_COLUMN, Doubt, Faults, Source, Table, is_filled
 from xlcontagion.sheet.tables.converting import Converted
 from xlcontagion.sheet.tables.declarations import Kind
 from xlcontagion.sheet.tables.framing import Frame
@@ -85,7 +85,9 @@ class _Gathering:
         stated = claim.final or (claim.match.unit if claim.match.unit in claim.match.field.units else "")
         is_own, by_position = claim.column.title == claim.match.spelt, claim.match.rank == BY_POSITION
         self.sources[key] = Source((*earlier, *labels), converted.unit, stated, is_own, by_position)
-        for place in np.flatnonzero(mine & np.isin(origin, list(converted.faults))).tolist():
+        for place in (
+            np.flatnonzero(mine & np.isin(origin, list(converted.faults))).tolist() if converted.faults else ()
+        ):
             self._fault(key, place, converted.faults[origin[place]], labels)
         if refusal := converted.refusal:
             self.faults[key] = {WHOLE_COLUMN: refusal.message}
@@ -104,7 +106,8 @@ class _Gathering:
             self._fault(name, place, text, part.labels)
 
     def finished(self, doubts: list[Doubt]) -> Table:
-        table = Table(self.argument, self.rows, {}, self.sources, self.faults, self.half_gaps, self.typed, (*doubts,))
-        for name, values in self.values.items():
-            table = table.having(name, values if name in self.half_gaps else tuple(values.tolist()))
-        return table
+        found = {name: v if name in self.half_gaps else tuple(v.tolist()) for name, v in self.values.items()}
+        values = {name: each for name, each in found.items() if is_filled(each)}
+        return Table(
+            self.argument, self.rows, values, self.sources, self.faults, self.half_gaps, self.typed, (*doubts,)
+        )

@@ -1,7 +1,7 @@
 """Splitting a header into a field, qualifiers, a unit and noise."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -41,10 +41,11 @@ class Match(NamedTuple):
         return {name: value for q, text in self.qualifiers if q.says for name, value in q.says(text).items()}
 
 
-def _spellings(words: Iterable[str]) -> tuple[str, str]:
+@lru_cache(maxsize=4096)
+def _spellings(words: tuple[str, ...]) -> tuple[str, str, str]:
     """Run together, and in any order: Rating (Moody's) is Moody's Rating."""
-    words = list(words)
-    return "".join(words), " ".join(sorted(word for word in words if word != "of"))
+    joined = "".join(words)
+    return joined, re.sub("bps?$", "", joined), " ".join(sorted(word for word in words if word != "of"))
 
 
 @lru_cache(maxsize=1024)
@@ -56,34 +57,37 @@ def _ranks(headers: str, name: str = "") -> Mapping[str, int]:
     return {spelling: rank for header, rank in reversed(listed) for spelling in _spellings(header_words(header))}
 
 
-def rank_among(headers: str, words: Iterable[str], name: str = "") -> int | None:
-    ranks, (joined, unordered) = _ranks(headers, name), _spellings(words)
-    return next((ranks[key] for key in (joined, re.sub("bps?$", "", joined), unordered) if key in ranks), None)
+def rank_among(headers: str, words: tuple[str, ...], name: str = "") -> int | None:
+    ranks = _ranks(headers, name)
+    return next((ranks[key] for key in _spellings(words) if key in ranks), None)
 
 
-def _qualified(field: Field, text: str) -> tuple[str, tuple[tuple[Qualifier, str], ...], str]:
+@lru_cache(maxsize=1024)
+def _qualified(
+    text: str, qualifiers: tuple[Qualifier, ...], two_way: bool
+) -> tuple[str, tuple[tuple[Qualifier, str], ...], str]:
     """The header without the field's qualifiers; those; and its side."""
-    side, rest = side_of(text) if field.two_way else ("", text)
+    side, rest = side_of(text) if two_way else ("", text)
     rest, found = spaced(rest), []
-    for qualifier in field.qualifiers:
+    for qualifier in qualifiers:
         if (part := re.search(qualifier.pattern, rest)) and (spelt := qualifier.spelt(part)):
             rest = f"{rest[: part.start()]} {rest[part.end() :]}"
             found.append((qualifier, spelt))
-    return rest, tuple(found), side
+    return re.sub(r"\(\w\)", " ", rest), tuple(found), side  # a symbol, as in Detachment (K), adds nothing
 
 
 def _as_field(field: Field, text: str, kind: Kind) -> Iterator[Match]:
     if (rank := rank_among(field.headers, header_words(text), field.name)) is not None:
         yield Match(field, rank, header_unit(text))
-    rest, qualifiers, side = _qualified(field, text)
-    words = header_words(re.sub(r"\(\w\)", " ", rest))  # a symbol, as in Detachment (K)
+    rest, qualifiers, side = _qualified(text, field.qualifiers, field.two_way)
+    words = header_words(rest)
     noise = field.noise.split()
-    told = {"qualifier": bool(qualifiers), "any": bool(qualifiers) or side_of(text)[1] != text}
-    if told.get(field.implied_by) and set(words) <= {*noise, "bp", "bps"}:
+    is_implied = field.implied_by and (qualifiers or (field.implied_by == "any" and side_of(text)[1] != text))
+    if is_implied and set(words) <= {*noise, "bp", "bps"}:
         yield Match(field, 0, header_unit(rest), qualifiers, side)
-    for kept in (words, [word for word in words if word not in noise]):
+    for kept in (words, tuple(word for word in words if word not in noise)):
         if kept and (rank := rank_among(field.headers, kept, field.name)) is not None:
-            behind = 0 if kept == header_words(rest) else 0.5 if kind.preferred in kept else NOISY
+            behind = 0 if kept == words else 0.5 if kind.preferred in kept else NOISY
             yield Match(field, rank + behind, header_unit(rest), qualifiers, side)
 
 
@@ -103,7 +107,7 @@ def named(kind: Kind, text: str) -> Match | None:
     """The field that a mapping names, with any qualifiers."""
     word, _, qualifiers = text.lower().partition(" ")
     if field := kind.named.get(word):
-        rest, found, side = _qualified(field, qualifiers)
+        rest, found, side = _qualified(qualifiers, field.qualifiers, field.two_way)
         if not header_words(rest):
             return Match(field, -1, "", found, side)
     return next((match._replace(rank=-1) for match in matches(kind, text)), None)

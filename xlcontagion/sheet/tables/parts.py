@@ -17,7 +17,7 @@ from xlcontagion.sheet.cells import numbers
 from xlcontagion.sheet.cells.grids import Cell, day_number, refuse_error
 from xlcontagion.sheet.cells.numbers import FIRST_SERIAL, is_gap, is_number, shown, text_of
 from xlcontagion.sheet.cells.two_way import mid_and_half_gap, sides_of
-from xlcontagion.sheet.cells.units import Choice, converted, disbelief, typical
+from xlcontagion.sheet.cells.units import Choice, converted, typical
 from xlcontagion.sheet.tables.declarations import Said
 from xlcontagion.sheet.tables.matching import Claim
 
@@ -89,8 +89,12 @@ class Part:
     @cached_property
     def figures(self) -> tuple[Figures, dict[int, str]]:
         cells, quantity = self.claim.column.cells, self.quantity
-        if set(map(type, cells)) <= {float, type(None)} and not self.said and quantity.unit != "years":
-            return Figures(np.array(cells, dtype=float), np.zeros(len(cells)), np.zeros(len(cells))), {}
+        if set(map(type, cells)) <= {float, type(None)} and not self.said:
+            values = np.array(cells, dtype=float)
+            is_date = (values >= FIRST_SERIAL) & (quantity.unit == "years")
+            if all(map(numbers.holds_date, values[is_date].tolist())):
+                values[is_date] //= 1
+                return Figures(values, is_date * float(OWN_UNITS.index("date")), np.zeros(len(cells))), {}
         read = self._time if quantity.unit == "years" else self._number
         rows, faults = self.each(lambda cell: None if is_gap(cell) else read(cell))
         return Figures(*np.array([row or (np.nan, 0, 0) for row in rows], dtype=float).T), faults
@@ -135,15 +139,13 @@ class Part:
         """The values and half gaps in our own unit, NaN where one is out of its limits; and by row, the faults."""
         (values, own, gaps), faults = self.figures
         quantity, cells = self.quantity, self.claim.column.cells
-        units = np.full(len(values), unit, dtype=object)
+        by_unit = {unit: own == 0}
         if quantity.by_cell and not self.claim.final:
-            for row in np.flatnonzero((own == 0) & (values > 0)).tolist():
-                scores = {each: disbelief(values[row], each, quantity) for each in quantity.units[:2]}
-                units[row] = min(scores, key=scores.__getitem__)
-                if min(scores.values()) > 0 and values[row] > 2 and converted(values, "%", "decimal")[row] < 2:
-                    faults = {**faults, row: f"is {shown(cells[row])}, which is ambiguous"}
-        for each in set(units.tolist()):
-            rows = (own == 0) & (units == each)
+            low, high = quantity.believable or quantity.limits
+            by_unit = {"%": (own == 0) & (values > high)}
+            unclear = np.flatnonzero(by_unit["%"] & (values < 100 * low)).tolist()
+            faults = {**faults, **{row: f"is {shown(cells[row])}, which is ambiguous" for row in unclear}}
+        for each, rows in (pair for pair in by_unit.items() if pair[0] != quantity.unit):
             values, gaps = (np.where(rows, converted(part, each, quantity.unit), part) for part in (values, gaps))
         low, high = quantity.limits
         outside = ((values < low) | (values > high)) & (own != OWN_UNITS.index("date"))
@@ -154,7 +156,9 @@ class Part:
                 else f"at most {high * PER_WHOLE[unit] / PER_WHOLE[quantity.unit]:g}"
             )
             faults = {row: f"is {shown(cells[row])}, but must be {limit}", **faults}
-        return np.where(np.isin(np.arange(len(values)), list(faults)), np.nan, values), gaps, faults
+        values = values.copy()
+        values[list(faults)] = np.nan
+        return values, gaps, faults
 
     def row_of(self, choice: Choice) -> int | None:
         """The row that a choice's doubt is about, if it is in this part."""

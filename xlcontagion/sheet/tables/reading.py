@@ -63,7 +63,8 @@ def heads_of(kind: Kind, mapping: Sequence[Entry] = ()) -> Heads:
     def heads(cell: Cell) -> str | None:
         if cell is None or is_error(cell) or not (isinstance(cell, str) or kind.by_position or mapped):
             return None
-        found = matches(kind, text := text_of(cell)[:120])
+        text = text_of(cell)[:120]
+        found = matches(kind, text) if kind.by_position or text.strip("0123456789.,") else ()
         return " ".join([found[0].key, *found[0].rows]) if found else text if text.casefold() in mapped else None
 
     return heads
