@@ -8,9 +8,15 @@ import sys
 import numpy
 import scipy
 
-from benchmarks import everyday, fits, growth, meter, ratios
+from benchmarks import everyday, fits, growth, meter, ratios, reading
 
-REPORTS = {"everyday": everyday.report, "growth": growth.report, "meter": meter.report, "fits": fits.report}
+REPORTS = {
+    "everyday": everyday.report,
+    "reading": reading.report,
+    "growth": growth.report,
+    "meter": meter.report,
+    "fits": fits.report,
+}
 SECTIONS = ("ratios", *REPORTS)
 
 

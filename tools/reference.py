@@ -17,7 +17,7 @@ from xlcontagion.sheet.declarations import Function, Sample, Shape, functions
 Rows = list[list[Any]]
 
 PAGE = Path(__file__).parent.parent / "docs" / "functions.md"
-FIRST_TOPICS = ["Distributions", "Pricing", "Calibration", "Portfolios"]
+FIRST_TOPICS = ["Distributions", "Pricing", "Calibration", "Portfolios", "Tables"]
 LAST_TOPICS = ["Checks and layout", "Model blocks"]
 SHARED_BY = 4
 """An argument with the same name and help in this many functions is described once."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from xlcontagion.models import kinds
-from xlcontagion.sheet import call
+from xlcontagion.sheet import call, evaluate
 from xlcontagion.sheet.declarations import functions
 
 ROOT = Path(__file__).parents[2]
@@ -48,6 +48,16 @@ def test_the_readme_leads_to_every_page_and_model():
     linked = set(re.findall(r"\]\((docs/[\w/-]+\.md)", text_of(PAGES[0])))
     assert linked >= {page.relative_to(ROOT).as_posix() for page in PAGES[1:]}
     assert linked >= {f"docs/models/{name}.md" for name in kinds()}
+
+
+def test_the_walkthrough_of_a_misread_column():
+    steps = text_of(ROOT / "docs" / "inputs.md").partition("## My column")[2].partition("\n## ")[0]
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in steps.splitlines() if re.match(r" *\| ", line)]
+    tape, mapping = rows[:4], rows[4:]
+    assert [row[5] for row in call("XC_COLUMNS", tape)[1:]] == ["doubtful", "doubtful", "read", "read", "doubtful"]
+    clean = evaluate("XC_TABLE", tape, "portfolio", mapping)
+    summary = {key: value for key, value, _ in call("XC_PORTFOLIO", clean.value, 1)}
+    assert (summary["par"], summary["pd"], clean.warnings) == (2_000_000, pytest.approx(0.00525), ())
 
 
 def test_the_readmes_block_reprices_its_own_spread():

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tools import reference
+from tools import fields, reference
 from xlcontagion.sheet.declarations import functions
 
 COMMITTED = reference.PAGE.read_text(encoding="utf-8")
@@ -12,6 +12,10 @@ COMMITTED = reference.PAGE.read_text(encoding="utf-8")
 
 def test_the_reference_page_is_current():
     assert reference.first_difference(COMMITTED, reference.page()) is None, "run: python -m tools.reference"
+
+
+def test_the_page_of_fields_is_current():
+    assert fields.PAGE.read_text(encoding="utf-8") == fields.page(), "run: python -m tools.fields"
 
 
 @pytest.mark.parametrize("function", functions().values(), ids=functions())

@@ -197,7 +197,7 @@ def test_blank_links_are_zeros():
     [
         ([[None, None], [0.02, None]], "row 1 is blank"),
         ([[None, 0.02, None], [None] * 3, [0.04, None, None]], "row 2 is blank"),
-        ([[None, "A", "B"], ["A", 0, 0.02], ["B", 0.01, 0]], "'A', which is not a number.*labels"),
+        ([[None, "A", "C"], ["A", 0, 0.02], ["B", 0.01, 0]], "'A', which is not a number.*labels"),
         ([[None, 1, 2], [1, 0, 0.02], [2, 0.01, 0]], "look like the names' numbers"),
         ([[0, 0.02, 0.01], [0.04, 0, 0]], "2 rows but 3 columns"),
         ([[0, 0.02], [0.04, 1]], "row 2, column 2 is 1, but must be 0"),

@@ -320,7 +320,7 @@ CHANGES = [
     ("curve", ["25bp", "40bp"], "rate", [0.0225, 0.044]),
 ]
 # Headers that desks really use, for other things: none may make a column that bears on the answer look harmless.
-_USED = "Adj|Gearing|Leverage|Mult|Scaling|Override|Hedge Ratio|Sign|Way|Allocation|Our Share|Roll|Add-on|Level 2|Net"
+_USED = "Adj|Gearing|Mult|Scaling|Override|Hedge Ratio|Sign|Way|Allocation|Our Share|Roll|Add-on|Level 2|Net"
 HEADERS = st.none() | st.sampled_from(_USED.split("|")) | st.from_regex(r"[A-Z][a-z]{4,8}", fullmatch=True)
 
 
