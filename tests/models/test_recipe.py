@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 EVERY_MODEL = [
     "tests/models/test_every_model.py",
     "tests/models/test_dynamics.py",
-    "tests/pricing/cbo",
+    "tests/structures/cash",
     "tests/analysis",
 ]
 

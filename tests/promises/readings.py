@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from xlcontagion import InputError
-from xlcontagion.remarks import collected
+from xlcontagion.remarks import collected, report
 from xlcontagion.sheet.cells.grids import to_grid
 from xlcontagion.sheet.schemas import (
     agency_tables,
@@ -22,6 +22,7 @@ from xlcontagion.sheet.schemas import (
     scenarios,
     skews,
 )
+from xlcontagion.sheet.tables.reading import read
 
 
 def _plain(value):
@@ -52,7 +53,9 @@ def _portfolio(grid, _):
 def _notes(grid, deal):
     par, is_clo = deal
     terms = {"par": par, "coupon": 0.04, "maturity": 5, "base_rate": 0.03, "waterfall": "clo" if is_clo else "cbo"}
-    found = notes.read_notes(grid, "notes", deals.read_deal(to_grid(terms, "deal")).on(None))
+    reading = read(grid, notes.NOTES, "notes")
+    report(*reading.remarks)
+    found = notes.notes_of(reading.accepted(), deals.read_deal(to_grid(terms, "deal")).on(None))
     return [[n.name, n.size, n.coupon, n.oc, n.ic, n.rank, n.fixed, n.deferrable, n.price] for n in found]
 
 

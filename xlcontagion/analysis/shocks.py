@@ -155,7 +155,7 @@ def _credit_in_columns(spec: Spec, portfolio: Portfolio, base: Model, shock: Sho
 
 def _without_better_credit(portfolio: Portfolio, shock: Shock, lots: Mask) -> Portfolio:
     """A figure that is set must win over those that usually come first; one that is moved must be in use."""
-    order = [*map(tenor_column, portfolio.tenors), *CREDIT_KEYS[:-1], *portfolio.pd_horizons, CREDIT_KEYS[-1], "rating"]
+    order = [*map(tenor_column, portfolio.tenors), *CREDIT_KEYS[:2], *portfolio.pd_horizons, *CREDIT_KEYS[2:], "rating"]
     for column in [] if shock.key[0].isdigit() else filter(portfolio.has, order[: order.index(shock.key)]):
         values = portfolio.number(column, lots)
         if shock.how == "set":

@@ -12,6 +12,7 @@ from xlcontagion.modelling.build import build_model
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.roots import rising_root, roots_on_grid, scan_for_sign_change
+from xlcontagion.portfolio.credit import CREDIT_KEYS
 
 _TOLERANCE = 1e-6
 
@@ -64,7 +65,7 @@ def _keys(spec: Spec, keys: Sequence[str] | None) -> tuple[str, str]:
         pd_driver = "pd"
     if pd_driver is None:
         raise InputError(f"The portfolio's {spec.kind.pd_driver} column fixes the mean. Remove it to fit moments.")
-    pd_driver_values = {pd_driver, "pd", "hazard", "spread_bp"}
+    pd_driver_values = {pd_driver, *CREDIT_KEYS}
     pd_driver = next((key for key in keys or () if key in pd_driver_values), pd_driver)
     others = [key for key in keys or () if key != pd_driver] or [
         k for k in spec.kind.fitted_keys(spec) if k != pd_driver

@@ -100,6 +100,28 @@ class DatedCurve:
         return ZeroCurve.of(tenors, values, self.measure)
 
 
+@dataclass(frozen=True)
+class ForwardCurve:
+    """A floating index: its own levels by tenor or date, or the discount `curve` that implies them."""
+
+    starts: tuple[float | dt.date, ...] = ()
+    levels: tuple[float, ...] = ()
+    curve: ZeroCurve | DatedCurve | None = None
+
+    def rates_for(self, starts: Array, accruals: Array, ends: Array, today: dt.date | None) -> Array:
+        """Each period's simple rate, set at its start. Levels are linear between their times, and flat outside."""
+        is_dated = isinstance(self.curve, DatedCurve) or any(isinstance(start, dt.date) for start in self.starts)
+        if is_dated and today is None:
+            raise InputError("base_rate is given by dates, so it needs a valuation_date.")
+        if self.curve is not None:
+            curve = self.curve.seen_from(today) if isinstance(self.curve, DatedCurve) else self.curve
+            return (curve.discount(starts) / curve.discount(ends) - 1) / accruals
+        times = [(t - (today or t)).days / 365.25 if isinstance(t, dt.date) else t for t in self.starts]
+        if times[-1] < 0 or (is_dated and times[0] < -0.5):
+            report(warning(f"base_rate starts on {self.starts[0]}, but the valuation_date is {today}. Is it today's?"))
+        return np.interp(starts, times, self.levels)
+
+
 def unbelievable(rates: ArrayLike, argument: str) -> Iterator[Remark]:
     """For rates given as plain decimals, which may have been meant as per cent."""
     rates = np.atleast_1d(rates)

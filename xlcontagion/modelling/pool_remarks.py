@@ -12,6 +12,7 @@ from xlcontagion.modelling.base import Model
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.grids import loss_grid
 from xlcontagion.portfolio.credit import CREDIT_KEYS, PD_WITHOUT_HORIZON, credit_columns
+from xlcontagion.portfolio.loan_terms import early_maturities
 from xlcontagion.portfolio.pool import AveragedPool, Pool
 from xlcontagion.remarks import Remark, note, warning
 
@@ -34,6 +35,7 @@ def _reading(model: Model, horizon: float) -> Iterator[Remark]:
     is_said = "pd_horizon" in {*unread, *(remark.about for remark in remarks)}
     if portfolio.has("pd") and not is_said and abs(horizon - model.source.horizon) > 0.3:
         yield PD_WITHOUT_HORIZON
+    yield from early_maturities(portfolio, horizon, model.source.market.terms.valuation_date)
     if model.source.market == spec.own_market:
         yield from unbelievable(spec.values.get("rate", 0.0), "model")
 

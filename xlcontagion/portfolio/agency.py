@@ -176,6 +176,22 @@ class DefaultTable:
             return np.ones(len(self.years))
         raise InputError(f"default_table has no row for {rating}. Add one.")
 
+    def by(self, rating: str, years: float) -> float:
+        """Linear in time from zero today. Past the last year, the last hazard holds."""
+        times, rates = np.append(0.0, self.years), np.append(0.0, self.row(rating))
+        if years <= times[-1] or rates[-1] == 1:
+            return float(np.interp(years, times, rates))
+        survival = (1 - rates[-1]) / (1 - rates[-2])
+        return float(1 - (1 - rates[-1]) * survival ** ((years - times[-1]) / (times[-1] - times[-2])))
+
+    def at_factors(self, factors: Array) -> Array:
+        """A row for each rating factor, linear between the rows of the two ratings on either side."""
+        ratings = [rating for rating in RATINGS[:-1] if rating in self.rows or (rating == "Ca" and "Caa3" in self.rows)]
+        known, rows = [RATING_FACTORS[rating] for rating in ratings], np.array(list(map(self.row, ratings)))
+        if not ratings or factors.min() < known[0] or factors.max() > known[-1]:
+            raise InputError(f"warf is {factors[0]:g}, and default_table has no rating on each side of that. Add one.")
+        return np.column_stack([np.interp(factors, known, column) for column in rows.T])
+
 
 IDEALIZED = DefaultTable(
     np.arange(1.0, 11.0),

@@ -1,4 +1,4 @@
-"""Each lot's credit curve. Its sources, best first, are tenor columns, `spread_bp`, `hazard`, `pd` and `rating`."""
+"""Each lot's credit curve. Its sources, best first: tenor columns, `spread_bp`, `hazard`, `pd`, `warf`, `rating`."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from xlcontagion.portfolio.curves import CreditCurves, bootstrap, moved_to
 from xlcontagion.portfolio.holdings import Portfolio, tenor_column, upfront_column
 from xlcontagion.remarks import Remark, note, warning
 
-CREDIT_KEYS = ("spread_bp", "hazard", "pd")
+CREDIT_KEYS = ("spread_bp", "hazard", "pd", "warf")
 PD_WITHOUT_HORIZON = warning(
     "The portfolio's default probabilities are taken to be for 5 years. If they are for one, or any other term, give "
     "that as pd_horizon in the model block, or as the summary's horizon.",
@@ -98,6 +98,10 @@ def read_credit(portfolio: Portfolio, settings: Mapping[str, Any], recovery: Arr
     for given, curves in _through_pds({**pds, horizon: np.where(np.isnan(stated), column("pd"), stated)}, portfolio):
         parts.append((given, curves))
         left &= ~given
+    if (given := ~np.isnan(factors := column("warf"))).any():
+        table = settings.get("default_table", IDEALIZED)
+        parts.append((given, CreditCurves.through(table.years, table.at_factors(factors[given]))))
+        left &= ~given
     if left.any():
         texts = portfolio.text("rating", left)
         unrated = [lot for lot in np.flatnonzero(left) if texts[lot] is None]
@@ -177,7 +181,7 @@ def _obligors_of_several_curves(portfolio: Portfolio, curves: CreditCurves) -> l
 def _no_credit(portfolio: Portfolio, lots: list[Any], own: bool) -> str:
     if not own:
         return (
-            "The pool has no default risk given. Add one of pd, hazard or spread_bp to the model block, "
+            "The pool has no default risk given. Add one of pd, hazard, spread_bp or warf to the model block, "
             "or give a portfolio with a rating, pd, hazard or spread column."
         )
     others = f" and {len(lots) - 1} more rows have" if len(lots) > 1 else " has"

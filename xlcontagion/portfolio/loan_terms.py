@@ -10,9 +10,9 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
-from xlcontagion.numerics.arrays import Array, Mask, first_true
+from xlcontagion.numerics.arrays import Array, Indices, Mask, first_true
 from xlcontagion.portfolio.holdings import Portfolio
-from xlcontagion.remarks import Remark, warning
+from xlcontagion.remarks import Remark, note, warning
 
 LAST_YEARS = 1_000.0  # a maturity beyond this is a date
 _EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
@@ -78,10 +78,29 @@ def mean_life(portfolio: Portfolio, today: dt.date | None) -> float:
     return float(np.average(np.maximum(years_left(portfolio, today), 0.0), weights=portfolio.par))
 
 
+def years_due(portfolio: Portfolio, today: dt.date | None) -> Indices:
+    """The year, from 0, in which each loan falls due."""
+    return np.maximum(np.ceil(years_left(portfolio, today) - 1e-9), 1).astype(int) - 1
+
+
 def amortisation(portfolio: Portfolio, today: dt.date | None) -> Array:
     """The share of par that falls due in each year."""
-    year = np.maximum(np.ceil(years_left(portfolio, today) - 1e-9), 1).astype(int) - 1
-    return np.bincount(year, portfolio.par) / portfolio.par.sum()
+    return np.bincount(years_due(portfolio, today), portfolio.par) / portfolio.par.sum()
+
+
+def early_maturities(portfolio: Portfolio, horizon: float, today: dt.date | None) -> Iterator[Remark]:
+    """Outside a waterfall, every loan stays at risk until the horizon."""
+    if "maturity" not in portfolio.numbers:
+        return
+    left = result_or_refusal(years_left, portfolio, today)
+    if isinstance(left, InputError):
+        yield note(f"Every loan is at risk to the horizon. Its maturity is not checked: {left}")
+    elif (early := np.average(left < horizon - 0.25, weights=portfolio.par)) > 0.02:
+        yield warning(
+            f"{early:.0%} of par matures before {horizon:.3g} years, but stays at risk until then. Use a shorter "
+            "horizon; "
+            "or if such loans are replaced, give their maturity column the field ignore in a mapping."
+        )
 
 
 def overdue_warnings(portfolio: Portfolio, today: dt.date | None) -> Iterator[Remark]:

@@ -97,6 +97,14 @@ POOL = (
         "watch_notch", "Move a rating on watch one notch, the way that the watch points.", "switch", default=False
     ),
     RECOVERY_DECAY,
+    Parameter(
+        "warf",
+        "A rating factor, in place of pd: the default table's curve between the two ratings on either side.",
+        low=1,
+        high=10_000,
+        search=(1, 10_000),
+        start=2_000,
+    ),
 )
 
 POOL_DEFAULTS = defaults_of(POOL)

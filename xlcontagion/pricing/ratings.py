@@ -1,5 +1,7 @@
 """Ratings indicated by expected loss, against a table of idealized default rates. They are not an agency's opinion."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from xlcontagion import limits
@@ -9,6 +11,7 @@ from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.losses import loss_distribution
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.agency import IDEALIZED, IDEALIZED_SEVERITY, RATINGS, DefaultTable
+from xlcontagion.remarks import Remark, note
 
 _BISECTION = Cost("the search for attachment points", halvings=3e-5, points=1e-8)
 # These default for certain, however short the life, and follow a table that reaches Caa3.
@@ -18,28 +21,39 @@ _THINNEST = 1e-8
 _HALVINGS = 50
 
 
-def idealized_expected_loss(rating: str, life: float, table: DefaultTable = IDEALIZED) -> float | None:
-    """The most expected loss that the rating allows, linear in time from zero; None past the table's last year."""
-    if life > table.years[-1] + _ROUNDING:
-        return None
+Target = str | float
+"""A rating, or an expected loss."""
+
+
+def idealized_expected_loss(rating: str, life: float, table: DefaultTable = IDEALIZED) -> float:
+    """The most expected loss that the rating allows."""
     if rating in _IN_DEFAULT and rating not in table.rows:
         return _IN_DEFAULT[rating]
-    return IDEALIZED_SEVERITY * float(np.interp(life, [0.0, *table.years], [0.0, *table.row(rating)]))
+    return IDEALIZED_SEVERITY * table.by(rating, life)
+
+
+def allowed_loss(target: Target, life: float, table: DefaultTable) -> float:
+    return idealized_expected_loss(target, life, table) if isinstance(target, str) else target
+
+
+def target_text(target: Target) -> str:
+    return target if isinstance(target, str) else f"{target * 100:g}%"
 
 
 def indicated_rating(expected_loss: float, life: float, table: DefaultTable = IDEALIZED) -> str | None:
-    """The best rating that allows this expected loss.
-
-    None past the table's last year, or below the last row of a table that stops short of Caa3.
-    """
+    """The best rating that allows this expected loss. None below the last row of a table that stops short of Caa3."""
     for rating in RATINGS:
-        if rating in table.rows or (rating in _IN_DEFAULT and "Caa3" in table.rows):
-            allowed = idealized_expected_loss(rating, life, table)
-            if allowed is None:
-                return None
-            if rating == RATINGS[-1] or expected_loss <= allowed * (1 + _ROUNDING):
-                return rating
+        is_known = rating in table.rows or (rating in _IN_DEFAULT and "Caa3" in table.rows)
+        if is_known and (
+            rating == RATINGS[-1] or expected_loss <= idealized_expected_loss(rating, life, table) * (1 + _ROUNDING)
+        ):
+            return rating
     return None
+
+
+def past_the_table(life: float, table: DefaultTable) -> Iterator[Remark]:
+    if life > table.years[-1] + _ROUNDING:
+        yield note(f"The table of default rates ends at {table.years[-1]:g} years; past that, its last hazard holds.")
 
 
 def rating_table(model: Model) -> DefaultTable:

@@ -1,6 +1,6 @@
 """Cash deals: CBOs and CLOs."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -13,23 +13,29 @@ from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.portfolio.parameters import RECOVERY
 from xlcontagion.portfolio.summary import mean_recovery
-from xlcontagion.pricing.cbo import scenario
-from xlcontagion.pricing.cbo.accounts import Defaults
-from xlcontagion.pricing.cbo.cases import NO_RECOVERY
-from xlcontagion.pricing.cbo.deal import Deal, Notes, place_of
-from xlcontagion.pricing.cbo.note_analysis import NoteAnalysis
+from xlcontagion.pricing.ratings import target_text
 from xlcontagion.remarks import collected, report
-from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings
+from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings, cached
 from xlcontagion.sheet.blocks.ranges import as_given, one
 from xlcontagion.sheet.building import model_for, report_without_credit
 from xlcontagion.sheet.cells.grids import Cell, Grid, table
 from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions.distributions import distribution_table
-from xlcontagion.sheet.functions.ratings import TOPIC, Targets, allowed_loss, refuse_past_table, target_text
+from xlcontagion.sheet.functions.ratings import TOPIC, Targets, target_of
 from xlcontagion.sheet.schemas.deal_defaults import read_cdr, read_defaults, read_return_edges
 from xlcontagion.sheet.schemas.deals import DealTerms, read_deal
-from xlcontagion.sheet.schemas.notes import read_notes
+from xlcontagion.sheet.schemas.notes import NOTES, notes_of, notes_table
+from xlcontagion.sheet.tables.clean import Table
+from xlcontagion.sheet.tables.reading import read
+from xlcontagion.structures.cases import NO_RECOVERY
+from xlcontagion.structures.cash import scenario, sizing
+from xlcontagion.structures.cash.deal import Deal, Notes, place_of
+from xlcontagion.structures.cash.payments import CashStructure
+from xlcontagion.structures.cash.sizing import with_cushions
+from xlcontagion.structures.cash.summary import NoteAnalysis
+from xlcontagion.structures.cash.tape import for_the_model
+from xlcontagion.structures.structure import Defaults
 
 _POOL = Sample("pool", [["model", "bet"], ["diversity", 30], ["pd", 0.2], ["pd_horizon", 5], ["recovery", 0.4]])
 _DEAL = Sample("deal", [["par", 200], ["coupon", 0.085], ["maturity", 5], ["frequency", 1], ["fee", 0.004]])
@@ -67,7 +73,16 @@ _CLO_NOTES = Sample(
         ["Equity", 20, None, None, 90],
     ],
 )
-_ANALYSES: Cache[NoteAnalysis] = Cache(2, lambda analysis: 1)
+_TARGETS = Sample(
+    "targets",
+    [
+        ["name", "coupon", "target", "oc_cushion"],
+        ["A", "S+140", "Aaa", "10%"],
+        ["B", "S+400", "Baa3", "4%"],
+        ["Equity"],
+    ],
+)
+_ANALYSES: Cache[NoteAnalysis] = Cache(4, lambda analysis: 1)
 _BASES = ("par", "cdr")
 
 
@@ -80,7 +95,9 @@ def _basis(cell: Cell) -> str:
 DealBlock = Annotated[
     DealTerms,
     Argument(
-        "A block of the deal's terms, such as par, coupon, maturity, recovery and waterfall.", read_deal, labels="keys"
+        "A block of the deal's terms, such as par, coupon, maturity, recovery and waterfall.",
+        cached(read_deal),
+        labels="keys",
     ),
 ]
 NotesTable = Annotated[
@@ -88,31 +105,49 @@ NotesTable = Annotated[
 ]
 
 
-def _analysis(model: Spec, terms: DealTerms, grid: Grid, portfolio: Portfolio | None) -> NoteAnalysis:
+def _recovery(deal: Deal, portfolio: Portfolio | None) -> Array:
+    """For each year, where there is no model."""
+    if deal.recovery is None and portfolio is not None and portfolio.has("recovery"):
+        return np.array([mean_recovery(for_the_model(portfolio, is_clo=deal.is_clo))])
+    return np.array([RECOVERY.default]) if deal.recovery is None else deal.recovery
+
+
+def _notes(table: Table, deal: Deal, portfolio: Portfolio | None, *, to_size: bool = False) -> Notes:
+    """A cushion gives the trigger of a rank that has none; in a stack to be sized, of any rank."""
+    notes = notes_of(table, deal, to_size=to_size)
+    if to_size:
+        return notes
+    notes = tuple(replace(note, oc_cushion=None) if note.oc else note for note in notes)
+    return with_cushions(deal, notes, _recovery(deal, portfolio)) if table.has("oc_cushion") else notes
+
+
+def _read(grid: Grid) -> Table:
+    reading = read(grid, NOTES, "notes")
+    report(*reading.remarks)
+    return reading.accepted()
+
+
+def _analysis(
+    model: Spec, terms: DealTerms, grid: Grid, portfolio: Portfolio | None, *, to_size: bool = False
+) -> NoteAnalysis:
     with collected() as said:
         deal = terms.on(portfolio)
-        notes = read_notes(grid, "notes", deal)
+        notes = _notes(_read(grid), deal, portfolio, to_size=to_size)
     report(*said)
-    doubts = tuple(remark for remark in said if remark.is_warning)
-    parts = model_for(model, portfolio, deal.default_horizon or deal.maturity), deal, notes, doubts
-
-    def analysed() -> NoteAnalysis:
-        analysis = NoteAnalysis(*parts)
-        report(*analysis.deal_remarks())
-        return analysis
-
-    return _ANALYSES.get(parts, analysed)
+    pool = portfolio and for_the_model(portfolio, is_clo=deal.is_clo)
+    built = model_for(model, pool, deal.default_horizon or deal.pool_ends)
+    parts = built, CashStructure(deal, notes), tuple(remark for remark in said if remark.is_warning)
+    analysis = _ANALYSES.get(parts, lambda: NoteAnalysis(*parts))
+    report(*(() if to_size else analysis.deal_remarks))
+    return analysis
 
 
-def _one_scenario(terms: DealTerms, grid: Grid, portfolio: Portfolio | None) -> tuple[Deal, Notes, float]:
+def _one_scenario(terms: DealTerms, grid: Grid, portfolio: Portfolio | None) -> tuple[Deal, Notes, Array]:
     """The deal, its notes, and the recovery."""
     deal = terms.on(portfolio)
     if portfolio is not None:
-        report_without_credit(portfolio)
-    recovery = deal.recovery
-    if recovery is None and portfolio is not None and portfolio.has("recovery"):
-        recovery = mean_recovery(portfolio)
-    return deal, read_notes(grid, "notes", deal), RECOVERY.default if recovery is None else recovery
+        report_without_credit(for_the_model(portfolio, is_clo=deal.is_clo))
+    return deal, _notes(_read(grid), deal, portfolio), _recovery(deal, portfolio)
 
 
 def _assumed_recovery(deal: Deal, portfolio: Portfolio | None) -> None:
@@ -125,9 +160,10 @@ def xc_cbo(model: ModelBlock, deal: DealBlock, notes: NotesTable, portfolio: Opt
     """Each note's expected loss, indicated rating, return and break-even, through the waterfall.
 
     A row per note: `name`, `expected_loss`, `loss_probability`, `missed_interest_probability`, `average_life` (without
-    defaults), `rating`, `mean_return`, `return_stdev`, `break_even` (the least share of par whose default gives a loss)
-    and `note`. If simulated, also `standard_error` (of the expected loss), `loss_probability_error` and
-    `mean_return_error`. The rating is an indication, and not an agency's.
+    defaults), `rating`, `mean_return`, `return_stdev`, `break_even` (the share of par that defaults in the mildest
+    scenario with a loss), `note` and `yield` (of the mean cash flows, at the note's price). If simulated, there are
+    also `standard_error` (of the expected loss), `loss_probability_error` and `mean_return_error`. The rating is an
+    indication, and not an agency's.
     """
     return table(**_analysis(model, deal, notes, portfolio).summary())
 
@@ -156,8 +192,8 @@ def xc_cbo_flows(
     if basis == "cdr":
         case = scenario.at_cdr(terms, terms.by_period(read_cdr(defaults, "defaults", terms))[:, None], recovery)
     else:
-        case = Defaults(read_defaults(defaults, "defaults", terms)[:, None], np.full((terms.periods, 1), recovery))
-    if case.shares.any():
+        case = Defaults(read_defaults(defaults, "defaults", terms)[:, None], terms.by_period(recovery)[:, None])
+    if case.shares.any() or terms.defaulted_par:
         _assumed_recovery(terms, portfolio)
     columns = scenario.flows(terms, classes, case)
     headings = [heading.casefold() for heading, _ in columns]
@@ -173,7 +209,7 @@ def xc_cbo_structure(deal: DealBlock, notes: NotesTable, portfolio: OptionalHold
     A row per note: `name`, `size`, `subordination` (the share of par and cash beyond its rank and those above), then
     `oc`, `oc_trigger` and `oc_cushion`, and the same for `ic`, in a first period with no defaults.
     """
-    return table(**scenario.structure(*_one_scenario(deal, notes, portfolio)[:2]))
+    return table(**scenario.structure(*_one_scenario(deal, notes, portfolio)))
 
 
 @worksheet_function(TOPIC, example=(_CLO, _CLO_NOTES, 0.02))
@@ -186,7 +222,8 @@ def xc_cbo_yield(
     """Each note's average life, yield and discount margin at its price under a default rate, and its break-even rate.
 
     A row per note: `name`, `average_life` (in this scenario), `yield` (annual), `discount_margin_bp` (of a floating
-    note), `loss`, `break_even_cdr` (the lowest constant rate that gives it a loss) and `note`.
+    note), `loss`, `break_even_cdr` (the lowest constant rate that gives it a loss), `note` and `price` (as a share of
+    size: the one given, or that of its `discount_margin_bp` in this scenario).
     """
     terms, classes, recovery = _one_scenario(deal, notes, portfolio)
     _assumed_recovery(terms, portfolio)
@@ -210,8 +247,11 @@ def xc_cbo_returns(
     With `edges` there is a row per bucket, ending at its edge; the last `exceedance` is whatever lies beyond.
     """
     analysis = _analysis(model, deal, notes, portfolio)
-    distribution = analysis.returns(-1 if note is None else place_of(note, analysis.notes))
-    return distribution_table("return", distribution, edges)
+    classes = analysis.structure.notes
+    place = -1 if note is None else place_of(note, classes)
+    if not classes[place].size:
+        raise InputError(f"notes: {classes[place].name} has no size, and so no return. Give it one.")
+    return distribution_table("return", analysis.returns(place), edges)
 
 
 @worksheet_function(TOPIC, example=(_POOL, _DEAL, _NOTES, "Mezzanine", "Baa3"))
@@ -228,20 +268,28 @@ def xc_cbo_size(
     The other notes and all triggers stay as they are. In a range of targets, one that no size reaches is #N/A.
     """
     analysis = _analysis(model, deal, notes, portfolio)
-    place = place_of(note, analysis.notes)
-    judged = [analysis if goal >= 0 else analysis.under_stress_of(target_text(goal)) for goal in target.tolist()]
-    sizes = [
-        each.largest_size(place, partial(allowed_loss, goal, rates=analysis.table))
-        for each, goal in limits.steps(list(zip(judged, target.tolist(), strict=True)), "targets")
-    ]
+    classes, goals = analysis.structure.notes, list(map(target_of, target.tolist()))
+    place = place_of(note, classes)
+    sizes = [sizing.largest_size(analysis, place, goal) for goal in limits.steps(goals, "targets")]
     if sizes == [None]:
-        loss, life = judged[0].resized(place, 1e-6 * analysis.deal.par)
-        refuse_past_table(target[0], life, analysis.table, f"the average life of {note}")
+        sliver = sizing.resized(classes, place, 1e-6 * analysis.structure.terms.par)
+        loss = sizing.losses_and_lives(sizing.judge_of(analysis, goals[0]), sliver)[0][place]
         raise InputError(
-            f"target is {target_text(target[0])}, which no size of {note} reaches: even a sliver has an expected loss "
+            f"target is {target_text(goals[0])}, which no size of {note} reaches: even a sliver has an expected loss "
             f"of {loss * 100:.3g}%. Shrink the notes above it, tighten the triggers, or lower the target."
         )
-    report(
-        *(doubt for each, size in zip(judged, sizes, strict=True) if size for doubt in each.size_doubts(place, size))
-    )
     return np.array(sizes, dtype=float)
+
+
+@worksheet_function(TOPIC, example=(_POOL, _CLO, _TARGETS))
+def xc_cbo_stack(model: ModelBlock, deal: DealBlock, notes: NotesTable, portfolio: OptionalHoldings = None) -> Grid:
+    """The notes, with each that has a target at the largest size that meets it, and the equity taking the rest.
+
+    A `target` is a rating or an expected loss. Notes are sized from the top, and those with no target keep their size.
+    Where a note has an `oc_cushion`, its trigger is its closing ratio less that. The result is a table of notes, in our
+    own headers, that any function takes.
+    """
+    analysis = _analysis(model, deal, notes, portfolio, to_size=True)
+    sized = sizing.sized_stack(analysis)
+    report(*replace(analysis, structure=replace(analysis.structure, notes=sized)).deal_remarks)
+    return notes_table(sized, analysis.structure.terms)

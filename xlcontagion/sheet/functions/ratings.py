@@ -10,7 +10,15 @@ from xlcontagion.market.instruments import check_tranche
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.portfolio.agency import IDEALIZED, RATINGS, DefaultTable, rating_of
 from xlcontagion.pricing.noise import rarely_hit
-from xlcontagion.pricing.ratings import idealized_expected_loss, indicated_rating, lowest_attachments, rating_table
+from xlcontagion.pricing.ratings import (
+    Target,
+    allowed_loss,
+    indicated_rating,
+    lowest_attachments,
+    past_the_table,
+    rating_table,
+    target_text,
+)
 from xlcontagion.remarks import report
 from xlcontagion.sheet.arguments import Horizons, ModelBlock, OptionalHoldings, read_points
 from xlcontagion.sheet.blocks.ranges import between, each
@@ -36,14 +44,8 @@ def _target_number(cell: Cell) -> float:
         raise InputError(f"is {shown(cell)}. Give a rating such as Baa2, or an expected loss such as 0.5%") from None
 
 
-def allowed_loss(target: float, life: float, rates: DefaultTable) -> float:
-    """NaN for a rating past the table's last year."""
-    allowed = target if target >= 0 else idealized_expected_loss(RATINGS[int(-1 - target)], life, rates)
-    return np.nan if allowed is None else allowed
-
-
-def target_text(target: float) -> str:
-    return f"{target * 100:g}%" if target >= 0 else RATINGS[int(-1 - target)]
+def target_of(number: float) -> Target:
+    return number if number >= 0 else RATINGS[int(-1 - number)]
 
 
 Targets = Annotated[
@@ -71,25 +73,17 @@ def xc_attach_for(
     built = model_for(model, portfolio, horizon)
     rates = rating_table(built)
     _TARGETS.charge(targets=len(target))
-    allowed = np.array([allowed_loss(goal, life, rates) for goal, life in zip(target, horizon, strict=True)])
+    allowed = np.array([allowed_loss(target_of(goal), life, rates) for goal, life in zip(target, horizon, strict=True)])
     attach, least = lowest_attachments(built, allowed, horizon, detach)
     if len(target) == 1 and np.isnan(attach[0]):
-        refuse_past_table(target[0], horizon[0], rates, "horizon")
         raise InputError(
-            f"target is {target_text(target[0])}, which no tranche ending at {detach[0] * 100:g}% reaches: even the "
+            f"target is {target_text(target_of(target[0]))}, which no tranche ending at {detach[0] * 100:g}% "
+            "reaches: even the "
             f"thinnest has an expected loss of {least[0] * 100:.3g}%. Raise detach, or lower the target."
         )
     found = ~np.isnan(attach)
-    report(*rarely_hit(built, attach[found], horizon[found]))
+    report(*rarely_hit(built, attach[found], horizon[found]), *past_the_table(horizon.max(), rates))
     return attach
-
-
-def refuse_past_table(target: float, life: float, rates: DefaultTable, what: str) -> None:
-    if np.isnan(allowed_loss(target, life, rates)):
-        raise InputError(
-            f"{what} is {life:.4g} years, but the table of default rates ends at {rates.years[-1]:g}. "
-            "Give the target as an expected loss, or give a longer default_table."
-        )
 
 
 @worksheet_function(TOPIC, example=(0.004, 5), returns="values")
@@ -102,8 +96,10 @@ def xc_rating(
 ) -> np.ndarray:
     """The best rating whose idealized expected loss is not below this one. An indication, and not an agency's rating.
 
-    The idealized expected loss is 55% of the table's default rate, linear in time. Past its last year it is #N/A.
+    The idealized expected loss is 55% of the table's default rate, linear in time. Past its last year, its last hazard
+    holds.
     """
     _RATINGS.charge(ratings=len(life))
+    report(*past_the_table(life.max(), default_table))
     pairs = zip(expected_loss.tolist(), life.tolist(), strict=True)
     return np.array([indicated_rating(*pair, default_table) for pair in pairs], dtype=object)

@@ -12,7 +12,7 @@ from xlcontagion.sheet.cells.grids import Cell, Grid
 from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.schemas import agency_tables
-from xlcontagion.sheet.schemas.curves import CURVE
+from xlcontagion.sheet.schemas.curves import CURVE, FORWARD_CURVE
 from xlcontagion.sheet.schemas.notes import NOTES
 from xlcontagion.sheet.schemas.portfolios import portfolio_kind
 from xlcontagion.sheet.schemas.positions import POSITIONS
@@ -36,7 +36,7 @@ def table_kinds() -> Mapping[str, Kind]:
         agency_tables.DIVERSITY_TABLE,
         agency_tables.INDUSTRIES,
     )
-    kinds = (portfolio_kind(), QUOTES, POSITIONS, NOTES, CURVE, SKEW, scenario_kind(), *agency)
+    kinds = (portfolio_kind(), QUOTES, POSITIONS, NOTES, CURVE, FORWARD_CURVE, SKEW, scenario_kind(), *agency)
     return {**{kind.name: kind for kind in kinds}, "tranches": QUOTES}
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from xlcontagion.errors import InputError
-from xlcontagion.market.discounting import HIGHEST_RATE, DatedCurve, Measure, ZeroCurve, unbelievable
+from xlcontagion.market.discounting import HIGHEST_RATE, DatedCurve, ForwardCurve, Measure, ZeroCurve, unbelievable
 from xlcontagion.quantities import NUMBER, RATE, TIME
 from xlcontagion.remarks import report
 from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid, filled_cells
@@ -206,6 +206,61 @@ def read_rate(grid: Grid, argument: str = "rate") -> ZeroCurve | DatedCurve:
     if holds_date(times[0]):
         return DatedCurve(tuple(map(date_of, times)), figures, measure)
     return ZeroCurve.of(times, figures, measure)
+
+
+def _complete(table: Table) -> Table:
+    table = table if table.has("tenor") else table.having("tenor", table.numbers("date"), "date")
+    times = table.numbers("tenor")
+    table.refuse(np.isnan(times + table.numbers("forward")), "forward", "rows", "needs both a tenor and a rate.")
+    table.refuse(np.diff(times, prepend=-1) <= 0, "tenor", "rows", "must be later than the row above.")
+    table.refuse((times >= FIRST_SERIAL) != (times[0] >= FIRST_SERIAL), "tenor", "rows", "mixes dates and tenors.")
+    return table.without("date")
+
+
+FORWARD_CURVE = replace(
+    CURVE,
+    name="forward_curve",
+    meaning="A deal's `base_rate`: the index's level at each tenor or date",
+    fields=(
+        *(
+            replace(field, headers=f"{field.headers}, reset date, start date") if field.name == "date" else field
+            for field in CURVE.fields[:2]
+        ),
+        Field(
+            "forward",
+            "For a period that starts then",
+            RATE,
+            "forward rate, fwd, rate, index, base rate",
+            "sofr euribor libor sonia estr term 1m 3m 6m curve",
+        ),
+    ),
+    needs=(("tenor", "date"), ("forward",)),
+    steps=(_complete,),
+    signs=(),
+    by_position=lambda count: ("tenor", "forward") if count == 2 else (),
+)
+
+
+def is_a_curve(rows: Grid) -> bool:
+    """Whether a key's cells have times in them, where a list of yearly rates has none."""
+    cells = filled_cells(rows)
+    is_timed = any(not is_number(cell) or _is_tenor(cell) or holds_date(cell) for cell in cells)
+    sides = ([row[0] for row in rows], rows[0]) if len(rows) > 1 and len(rows[0]) > 1 else ()
+    return len(cells) > 1 and (
+        is_timed or any(max(map(plain_of, filter(None, side)), default=0) >= 1 for side in sides)
+    )
+
+
+def read_forward_curve(rows: Grid, argument: str) -> ForwardCurve:
+    """Under a header for zero rates, par rates or discount factors, it is the forwards that those imply."""
+    grid = [row + [None] * (max(map(len, rows)) - len(row)) for row in rows]
+    if any(column.field in _MEASURES for column in read(grid, CURVE, argument).columns if column.header):
+        return ForwardCurve(curve=read_rate(grid, argument))
+    reading = read(grid, FORWARD_CURVE, argument)
+    table = reading.accepted()
+    report(*reading.remarks)
+    starts = tuple(date_of(time) if holds_date(time) else time for time in table.numbers("tenor").tolist())
+    return ForwardCurve(starts, tuple(table.numbers("forward").tolist()))
 
 
 def is_several_rates(grid: Grid) -> bool:

@@ -8,13 +8,13 @@ import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array, first_true
-from xlcontagion.pricing.cbo.deal import Deal
 from xlcontagion.quantities import LARGE_SHARE, SHARE
 from xlcontagion.remarks import report, warning
 from xlcontagion.sheet.blocks.ranges import each, unitless
 from xlcontagion.sheet.cells.grids import Grid, is_error
 from xlcontagion.sheet.cells.numbers import located, plain_of
 from xlcontagion.sheet.cells.units import as_decimals
+from xlcontagion.structures.cash.deal import Deal
 
 _RETURN = replace(LARGE_SHARE, believable=(0.02, 1e3))
 

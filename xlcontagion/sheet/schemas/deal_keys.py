@@ -4,6 +4,7 @@ from xlcontagion import limits
 from xlcontagion.modelling.parameters import PATHS, SEED
 from xlcontagion.parameters import Form, Parameter
 from xlcontagion.quantities import LARGE_SHARE
+from xlcontagion.structures.cash.completing import DAY_COUNTS
 
 
 def _years(key: str, meaning: str, *, positive: bool = False) -> Parameter:
@@ -23,10 +24,10 @@ SHARED = (
     _share("coupon", "The collateral's coupon a year; in a clo, the floating loans' margin."),
     _years("maturity", "Years to maturity.", positive=True),
     Parameter("frequency", "Payments a year.", "integer", low=1, high=12),
-    Parameter("recovery", "Share of par recovered on default.", high=1, quantity=LARGE_SHARE),
+    Parameter("recovery", "Share of par recovered on default.", "list", high=1, quantity=LARGE_SHARE),
     _years("recovery_lag", "Years until a recovery is cash."),
     _share("fee", "The senior fee a year, on performing par."),
-    _rate("base_rate", "The floating index.", "list"),
+    _rate("base_rate", "The floating index: one value, one for each year, or a forward curve.", "list"),
     Parameter("timing", "Each year's share of all defaults.", "list"),
     PATHS,
     SEED,
@@ -42,14 +43,6 @@ SHARED = (
     Parameter("stresses", "Ratings, each with a multiple of the default probability and a recovery.", "table"),
     Parameter("valuation_date", "Today, for a portfolio's maturity dates.", "date"),
 )
-DAY_COUNTS = {
-    "30/360": 1.0,
-    "act/360": 365 / 360,
-    "actual/360": 365 / 360,
-    "a/360": 365 / 360,
-    "30e/360": 1.0,
-    "act/365": 1.0,
-}
 CLO_ONLY = (
     _rate("floor", "The floor on the loans' base rate."),
     _rate("note_floor", "The floor on the notes' base rate."),
@@ -59,8 +52,8 @@ CLO_ONLY = (
     Parameter("amortisation", "Each year's share of today's par that falls due.", "list"),
     _share("prepayment", "The yearly rate, or CPR.", "list"),
     _years("reinvestment_end", "Years for which principal buys loans."),
-    Parameter("reinvestment_price", "Their price, as a share of par.", low=0.8, high=1.5, quantity=LARGE_SHARE),
-    _share("reinvestment_spread", "Their margin."),
+    Parameter("reinvestment_price", "Their price, as a share of par.", "list", low=0.8, high=1.5, quantity=LARGE_SHARE),
+    _share("reinvestment_spread", "Their margin.", "list"),
     _years("reinvestment_life", "Years until they repay.", positive=True),
     Parameter("principal_cash", "In the principal account today.", low=-1e15),
     Parameter("expenses", "An amount a year, paid first."),
@@ -75,17 +68,10 @@ CLO_ONLY = (
     Parameter("incentive_hurdle", "An annual return on the equity's size.", high=1, quantity=LARGE_SHARE),
     _years("call", "The payment date, in years, at which the deal is wound up if it can be.", positive=True),
     Parameter("call_price", "The loans' price then.", positive=True, high=1.5, quantity=LARGE_SHARE),
+    Parameter("defaulted_par", "Loans already in default, which are not in par."),
+    Parameter("incentive_balance", "What the equity must still be paid today to meet its hurdle."),
 )
 DEAL_KEYS = {parameter.key: parameter for parameter in (*SHARED, *CLO_ONLY)}
 IN_POINTS = ("reinvestment_price", "defaulted_value", "ccc_price", "diversion_trigger", "call_price")
 """Keys that the market quotes as 99.5, which can only be per cent."""
 MARGINS = ("coupon", "reinvestment_spread")
-NEEDS = {
-    **dict.fromkeys(("reinvestment_price", "reinvestment_spread", "reinvestment_life"), "reinvestment_end"),
-    "diversion_share": "diversion_trigger",
-    "incentive_hurdle": "incentive_fee",
-    "call_price": "call",
-    "fixed_coupon": "fixed_share",
-    "ccc_price": "ccc_share",
-}
-"""Keys that do nothing without another. Giving that one as 0 shows that this is meant."""

@@ -3,26 +3,39 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from xlcontagion.errors import InputError, listing
 from xlcontagion.limits import result_or_refusal
+from xlcontagion.market.legs import BP
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.portfolio.agency import RATINGS
-from xlcontagion.pricing.cbo.deal import Deal, Note, Notes
-from xlcontagion.quantities import AMOUNT, INTEREST, MARGIN, NUMBER, PRICE, RATIO, SHARE
+from xlcontagion.quantities import AMOUNT, INTEREST, MARGIN, NAME_SPREAD, NUMBER, PRICE, RATIO, SHARE, TIME
 from xlcontagion.remarks import Remark, report, warning
 from xlcontagion.sheet.cells.coupons import divisor_by_size, fixed_flags, says_fixed, stands_out_as_fixed, worded_coupon
-from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
-from xlcontagion.sheet.cells.numbers import is_gap, is_number, number_of, shown, switch_of, text_of
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid, day_number, to_grid
+from xlcontagion.sheet.cells.numbers import (
+    FIRST_SERIAL,
+    is_gap,
+    is_number,
+    number_of,
+    plain_of,
+    shown,
+    switch_of,
+    text_of,
+)
 from xlcontagion.sheet.cells.words import header_unit, vocabulary
 from xlcontagion.sheet.schemas import common
 from xlcontagion.sheet.schemas.instruments import given
 from xlcontagion.sheet.tables.clean import Doubt, Table
 from xlcontagion.sheet.tables.columns import Column
 from xlcontagion.sheet.tables.declarations import Clue, Field, Kind, Said, Sign, Totals
+from xlcontagion.sheet.tables.mappings import FINAL
 from xlcontagion.sheet.tables.reading import read
+from xlcontagion.sheet.tables.writing import clean_table
+from xlcontagion.structures.cash.deal import Deal, Note, Notes
 
 _SIZES = (
     "size, balance, current balance, amount, par, notional, principal, par amount, principal amount, "
@@ -102,6 +115,22 @@ def _rating(cell: Cell) -> str | None:
     return found if isinstance(found, str) else None
 
 
+def _stepped_rates(column: Column) -> dict[Cell, Said]:
+    return {cell: {"step_coupon": worded.rate} for cell in column.distinct if (worded := worded_coupon(cell))}
+
+
+def _target(cell: Cell) -> str | float | None:
+    if not is_number(cell):
+        return common.rating(cell)
+    if not 0 <= (loss := plain_of(cell)) <= 1:
+        raise InputError(f"is {shown(cell)}. Give a rating such as Baa2, or an expected loss such as 0.5%")
+    return loss
+
+
+def _holds_targets(column: Column) -> bool:
+    return column.title.lower() == "target" or common.holds_ratings(column.distinct)
+
+
 def _checked(table: Table) -> Table:
     names = [(name or "").casefold() for name in table.texts("name")]
     table.refuse([not name for name in names], "name", "rows", "is blank. Give each note a name of its own.")
@@ -113,6 +142,26 @@ def _checked(table: Table) -> Table:
         is_equitys = ~np.isnan(ratios) & (np.arange(len(names)) == len(names) - 1)
         table.refuse(is_equitys, test, "rows", "is a trigger, but the last row is the equity. End with a row for it.")
         table = table.having(test, ratios)
+    steps = np.isnan(table.numbers("step_time")) != np.isnan(table.numbers("step_coupon"))
+    table.refuse(
+        steps,
+        "step_time" if table.has("step_time") else "step_coupon",
+        "field",
+        "needs both step_time and step_coupon.",
+    )
+    is_equity = np.arange(len(names)) == len(names) - 1
+    for name in ("schedule_years", "step_time", "target", "oc_cushion"):
+        filled = np.array([value is not None and value == value for value in table.texts(name)])
+        table.refuse(filled & is_equity, name, "rows", "is given for the last row, which is the equity.")
+    # A term sheet gives a price with its margin; our own header beside a price can only be a slip.
+    both = ~np.isnan(table.numbers("price") + table.numbers("discount_margin_bp"))
+    table.refuse(
+        both & table.source("discount_margin_bp").is_own,
+        "discount_margin_bp",
+        "field",
+        "is given beside a price. Keep one.",
+    )
+    table = table.having("discount_margin_bp", np.where(both, np.nan, table.numbers("discount_margin_bp")))
     table.refuse(table.numbers("price") < 0.01, "price", "unit", "is too small. Give a price such as 99.5 or 99.5%.")
     return table
 
@@ -199,6 +248,35 @@ NOTES = Kind(
             "market price, issue price, clean price, purchase price",
         ),
         Field(
+            "discount_margin_bp",
+            "In place of `price`",
+            replace(NAME_SPREAD, limits=(-500, 1e4), ordinary=None),
+            "discount margin, dm",
+            holds=lambda column: column.has_figures,
+        ),
+        Field("schedule_years", "In a `clo`, a class X: the years over which interest cash repays it", common.MATURITY),
+        Field("step_time", "Years, or a date, from which `step_coupon` applies", TIME, "step date, step up date"),
+        Field(
+            "step_coupon",
+            "Its margin, or fixed coupon, from then",
+            INTEREST,
+            "step margin, step up margin, step up coupon",
+            phrases=_stepped_rates,
+        ),
+        Field(
+            "target",
+            "For `XC_CBO_STACK`: a rating, or an expected loss",
+            _target,
+            "target rating",
+            holds=_holds_targets,
+        ),
+        Field(
+            "oc_cushion",
+            "For `XC_CBO_STACK`, or where there is no `oc`: how far its trigger is below its closing ratio",
+            replace(SHARE, limits=(-1, 1), believable=(0.005, 0.3), ordinary=None),
+            "overcollateralization cushion",
+        ),
+        Field(
             "rating",
             "Only to check the order",
             _rating,
@@ -207,7 +285,7 @@ NOTES = Kind(
             holds=lambda column: common.holds_ratings(column.distinct),
         ),
     ),
-    (("name",), ("size", "par_share")),
+    (("name",), ("size", "par_share", "target")),
     30,
     steps=(_checked,),
     checks=(_out_of_order,),
@@ -231,13 +309,13 @@ NOTES = Kind(
 )
 
 
-def read_notes(grid: Grid, argument: str, deal: Deal) -> Notes:
-    """The notes in order of seniority, the equity last. The deal's `par` settles what their sizes are in."""
-    reading = read(grid, NOTES, argument)
-    table = reading.accepted()
-    report(*reading.remarks)
+def notes_of(table: Table, deal: Deal, *, to_size: bool = False) -> Notes:
+    """The notes in order of seniority, the equity last. The deal's `par` settles what their sizes are in.
+
+    Those that are `to_size` may have a target in place of a size.
+    """
     names, (rates, fixed) = table.texts("name"), _coupons(table, deal)
-    sizes, prices = _sizes(table, deal.par), np.nan_to_num(table.numbers("price"), nan=1.0)
+    sizes, prices = _sizes(table, deal.par, to_size), np.nan_to_num(table.numbers("price"), nan=1.0)
     terms = zip(
         names, sizes.tolist(), rates, table.numbers("oc"), table.numbers("ic"), fixed, prices.tolist(), strict=True
     )
@@ -245,6 +323,7 @@ def read_notes(grid: Grid, argument: str, deal: Deal) -> Notes:
         Note(name, size, given(rate), given(oc), given(ic), fixed=f, price=p)
         for name, size, rate, oc, ic, f, p in terms
     ]
+    notes = [replace(note, **_more_terms(table, row, deal)) for row, note in enumerate(notes)]
     notes[-1] = replace(notes[-1], coupon=notes[-1].coupon or None)
     while len(notes) > 2 and notes[-2].coupon is None and _EQUITY.search(notes[-2].name):  # they share what is left
         junior, senior = notes.pop(), notes.pop()
@@ -257,11 +336,38 @@ def read_notes(grid: Grid, argument: str, deal: Deal) -> Notes:
     if deal.is_clo:
         notes = _ranked(table, notes)
         report(*_doubts(table, notes, deal))
-    elif ignored := [table.title(name) for name in ("rank", "deferrable") if table.has(name)]:
+    elif ignored := [table.title(name) for name in ("rank", "deferrable", "schedule_years") if table.has(name)]:
         report(
-            warning(f"{argument}: a cbo does not use {listing(ignored)}. Set waterfall to clo, or map that to ignore.")
+            warning(
+                f"{table.argument}: a cbo does not use {listing(ignored)}. Set waterfall to clo, or map that to ignore."
+            )
         )
     return tuple(notes)
+
+
+def _more_terms(table: Table, row: int, deal: Deal) -> dict[str, Any]:
+    margin, years, step, cushion = (
+        table.numbers(name)[row] for name in ("discount_margin_bp", "schedule_years", "step_time", "oc_cushion")
+    )
+    if years >= FIRST_SERIAL or step >= FIRST_SERIAL:
+        if deal.valuation_date is None:
+            raise InputError(f"{table.where(row, 'name')} has a date, so the deal needs a valuation_date.")
+        # A date is a payment date, give or take the calendar.
+        times = np.append(0.0, deal.times)
+        years, step = (
+            times[np.argmin(np.abs(times - (t - day_number(deal.valuation_date)) / 365.25))] if t >= FIRST_SERIAL else t
+            for t in (years, step)
+        )
+    if step > deal.starts[-1] + 1e-9 or years > deal.times[-1] + 1e-9:
+        name = "step_time" if step > deal.starts[-1] else "schedule_years"
+        report(
+            table.doubt(name, "unit", "is after the deal's last period, so it does not have its effect.", row).remark
+        )
+    steps = (
+        {} if np.isnan(step) else {"step_time": float(step), "step_coupon": float(table.numbers("step_coupon")[row])}
+    )
+    terms = {"discount_margin": given(margin * BP), "schedule_years": given(years), "oc_cushion": given(cushion)}
+    return {**terms, **steps, "target": table.texts("target")[row]}
 
 
 def _coupons(table: Table, deal: Deal) -> tuple[Array, list[bool]]:
@@ -275,8 +381,11 @@ def _coupons(table: Table, deal: Deal) -> tuple[Array, list[bool]]:
     return np.where(np.isnan(margins) | (np.array(fixed) & ~np.isnan(coupons)), coupons, margins), fixed
 
 
-def _sizes(table: Table, par: float) -> Array:
+def _sizes(table: Table, par: float, to_size: bool) -> Array:
     sizes, shares = table.numbers("size"), table.numbers("par_share")
+    unsized = np.array([target is not None for target in table.texts("target")]) & ~(np.fmax(sizes, shares) > 0)
+    if to_size and unsized.any():  # the stack is then the size of par, and the search starts from thin notes
+        sizes, shares = np.append(np.where(unsized, 0.03 * par, sizes)[:-1], np.nan), np.append(shares[:-1], np.nan)
     are_shares = abs(np.nansum(sizes) - 1) < 1e-6 and par >= 10
     sizes, name = (
         np.where(np.isnan(sizes), shares * par, sizes * (par if are_shares else 1)),
@@ -328,7 +437,11 @@ def _doubts(table: Table, notes: list[Note], deal: Deal) -> Iterator[Remark]:
     if len(notes) > 1 and is_high and not senior.fixed and deal.base_rate[0] > 0:
         text = f"The {senior.coupon:.2%} of {senior.name} is read as a margin, and base_rate is added to it."
         yield warning(f"{text} If it is a whole coupon, give the margin, or mark the note fixed.")
-    if not 0.8 < (issued := sum(each.size for each in notes)) / (deal.par + deal.principal_cash or 1) < 1.25:
+    if (
+        not 0.8
+        < (issued := sum(each.size for each in notes)) / (deal.par + deal.principal_cash + deal.defaulted_par or 1)
+        < 1.25
+    ):
         text = f"The notes add up to {issued:,.10g}, against par of {deal.par:,.10g}."
         yield warning(f"{text} If they are shares of it, map their column to par_share.")
     if not deal.base_rate.any() and table.has("spread") and False in table.texts("fixed"):
@@ -337,3 +450,26 @@ def _doubts(table: Table, notes: list[Note], deal: Deal) -> Iterator[Remark]:
         yield warning(
             f"The last row, {notes[-1].name}, is taken as the equity, so its coupon is not paid. End with that."
         )
+
+
+def notes_table(notes: Notes, deal: Deal) -> Grid:
+    """The clean table that reads back as these notes."""
+    columns: dict[str, list[Any]] = {
+        "name": [note.name for note in notes],
+        "size": [note.size for note in notes],
+        "coupon": [note.coupon for note in notes],
+        "oc": [note.oc for note in notes],
+        "ic": [note.ic for note in notes],
+        "fixed": [note.fixed or None for note in notes],
+        "rank": [note.rank if note.rank and note.rank < np.inf else None for note in notes],
+        "deferrable": [note.deferrable if deal.is_clo else None for note in notes],
+        "price": [None if note.price == 1 else note.price for note in notes],
+        "discount_margin_bp": [note.discount_margin and note.discount_margin / BP for note in notes],
+        "schedule_years": [note.schedule_years for note in notes],
+        "step_time": [note.step_time if note.step_time < np.inf else None for note in notes],
+        "step_coupon": [note.step_coupon if note.step_time < np.inf else None for note in notes],
+        "target": [note.target for note in notes],
+    }
+    kept = {name: cells for name, cells in columns.items() if set(cells) != {None}}
+    grid = to_grid([[f"{name} ({FINAL})" for name in kept], *zip(*kept.values(), strict=True)], "notes")
+    return clean_table(read(grid, NOTES, "notes"))

@@ -155,7 +155,12 @@ SIGNS = (
         when=lambda c, t: c.is_varied and not c.has_figures,
         of="spread_bp",
     ),
-    Sign("Spread is read as a CDS spread, and not as a margin", header=r"sofr|libor|euribor|floor", of="spread"),
+    Sign(
+        "Spread is read as a CDS spread, and not as a margin",
+        header=r"sofr|libor|euribor|floor",
+        within=("unused", "floor"),
+        of="spread",
+    ),
     Sign("is not read as the names' credit", when=_may_be_credit, about="field", topic="credit"),
     Sign(
         "each row counts as an obligor of its own, since no column is read as the names",
@@ -173,6 +178,7 @@ SIGNS = (
         header=r"^(?!.*\b(?:pd|prob\w*|rating|loss)\b).*\b(?:default(?:ed)?|non ?accrual)\b",
         when=_is_marked,
     ),
+    Sign("every row counts as performing, except in a clo", when=_is_marked, within=("defaulted",), topic="performing"),
     Sign("every row counts as held", _GONE),
     Sign("every row counts as held", header=r"\b(?:sold|sale|repaid|exit|disposal|payoff) date\b", when=_is_marked),
     Sign(

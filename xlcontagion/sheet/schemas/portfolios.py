@@ -17,7 +17,7 @@ from xlcontagion.portfolio.holdings import Portfolio, Texts
 from xlcontagion.remarks import note
 from xlcontagion.sheet.cells.coupons import fixed_flags, says_fixed, stands_out_as_fixed, worded_coupon
 from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
-from xlcontagion.sheet.cells.numbers import is_number, text_of
+from xlcontagion.sheet.cells.numbers import is_gap, is_number, switch_of, text_of
 from xlcontagion.sheet.cells.words import letters, vocabulary
 from xlcontagion.sheet.schemas import portfolio_doubts
 from xlcontagion.sheet.schemas.common import HORIZON, MATURITY, TENOR, holds_ratings, label, marks_fixed, rating
@@ -81,6 +81,9 @@ def _worded_rates(column: Column, *, is_margin: bool = False) -> dict[Cell, Said
     said: dict[Cell, Said] = {cell: {"fixed": is_fixed} for cell in texts if (is_fixed := says_fixed(cell)) is not None}
     worded = {cell: coupon for cell in texts if (coupon := worded_coupon(cell))}
     said |= {cell: {"fixed": c.is_fixed, "coupon" if c.is_fixed else "margin": c.rate} for cell, c in worded.items()}
+    for cell in worded:
+        if floor := re.search(r"(?i)\((?=[^()]*floor)\D*(\d+(?:\.\d+)?) ?%", cell):
+            said[cell] = {**said[cell], "floor": float(floor[1]) / 100}
     if worded and is_margin:
         said |= {cell: {"fixed": True, "coupon": rate} for cell, rate in stands_out_as_fixed(column.distinct).items()}
     return said
@@ -291,8 +294,24 @@ _FIELDS = (
         "wal = life",
         topic="loan_terms",
     ),
+    Field(
+        "floor",
+        "On a floating loan's index",
+        quantities.FLOOR,
+        "index floor, base rate floor, rate floor, floor rate",
+        "sofr libor euribor sonia",
+        holds=lambda column: column.has_figures and not column.flags,
+        topic="loan_terms",
+    ),
+    Field(
+        "defaulted",
+        "TRUE for a loan in default, as is one rated Ca, C or D. Only a `clo` takes it out of the pool",
+        lambda cell: None if is_gap(cell) else switch_of(cell),
+        "is defaulted, default flag, defaulted obligation, defaulted flag",
+        holds=lambda column: column.flags,
+    ),
 )
-LOAN_TERMS = ("margin", "coupon", "fixed", "maturity", "codes")
+LOAN_TERMS = ("margin", "coupon", "fixed", "maturity", "codes", "floor", "defaulted")
 
 
 def _in_our_fields(table: Table) -> Table:
@@ -343,7 +362,11 @@ def portfolio_of(reading: Reading, industries: Mapping[int, str] = INDUSTRIES) -
     table, remarks = reading.accepted(), reading.remarks
     texts: dict[str, Texts] = {n: table.texts(n) for n in ("name", "group", "industry", "rating") if n in table.values}
     numbers = {_column_name(n): values for n, values in table.values.items() if isinstance(values, np.ndarray)}
-    for name, worth in (("fixed", {True: 1, False: 0}), ("watch", {"negative": -1, "positive": 1, None: 0})):
+    for name, worth in (
+        ("fixed", {True: 1, False: 0}),
+        ("defaulted", {True: 1, False: 0}),
+        ("watch", {"negative": -1, "positive": 1, None: 0}),
+    ):
         numbers |= {name: np.array(list(map(worth.get, table.texts(name))), dtype=float)} if table.has(name) else {}
     faults = {_column_name(name): dict(found) for name, found in table.faults.items()}
     for row, (obligor, group) in enumerate(zip(texts.get("name", ()), table.texts("group"), strict=False)):

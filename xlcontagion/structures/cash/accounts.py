@@ -1,71 +1,59 @@
 """A deal's two sides, its loans and its debt, for many cases at once. The cases run along every array's last axis."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from xlcontagion.numerics.arrays import Array, Mask
-from xlcontagion.pricing.cbo.deal import Deal, Notes, ranks_of
-
-
-class Defaults(NamedTuple):
-    """By period and case. `shares` are of today's par; or, if `of_performing`, of the par that then performs."""
-
-    shares: Array
-    recovery_rates: Array
-    of_performing: bool = False
-
-    def of_cases(self, some: slice) -> "Defaults":
-        return Defaults(
-            self.shares[:, some], np.broadcast_to(self.recovery_rates, self.shares.shape)[:, some], self.of_performing
-        )
+from xlcontagion.structures.cash.deal import Deal, Notes, ranks_of
+from xlcontagion.structures.structure import Defaults
 
 
 class Loans:
     """Today's loans, those bought since, and the defaults whose recovery is still to come."""
 
-    def __init__(self, deal: Deal, cases: int) -> None:
-        self._deal, self._lag = deal, deal.periods_in(deal.recovery_lag)
-        floating = deal.floating_rates(deal.coupon, deal.floor)
-        self._own_rates = (1 - deal.fixed_share) * floating + deal.fixed_share * deal.fixed_coupon / deal.frequency
-        self._bought_rates = deal.floating_rates(deal.reinvestment_spread, deal.floor)
+    def __init__(self, deal: Deal, defaults: Defaults) -> None:
+        cases, buying = defaults.shares.shape[1], deal.reinvesting_periods
+        self._deal, self._defaults, self._lag = deal, defaults, deal.periods_in(deal.recovery_lag)
+        self._bought_rates = deal.floating_rates(deal.by_period(deal.reinvestment_spread)[:buying, None], deal.floor)
         self._prepayments = deal.period_shares(deal.by_period(deal.prepayment))
+        self._haircuts = np.maximum(deal.by_period(deal.ccc_share) - deal.ccc_limit, 0.0) * (1 - deal.ccc_price)
         self._own: Array = np.full(cases, float(deal.par))
-        self._bought: Array = np.zeros(cases)
-        # What was bought, by the period in which it falls due, as a share of all that was.
-        self._due_shares: dict[int, Array] = {}
+        self._bought: Array = np.zeros((buying, cases))  # by the period of purchase
+        self.par: Array = self._own
+        # By the period in which it is cash: a recovery, and what it counts for in the tests until then.
         self._awaited: dict[int, tuple[Array, Array]] = {}
+        if deal.defaulted_par:
+            rate = defaults.recovery_rates[0] if deal.defaulted_recovery is None else deal.defaulted_recovery
+            self._await(max(self._lag - 1, 0), np.full(cases, deal.defaulted_par), rate)
 
-    @property
-    def par(self) -> Array:
-        return self._own + self._bought
+    def _await(self, period: int, par: Array, rate: Array | float) -> None:
+        recovery, value = self._awaited.get(period, (0.0, 0.0))
+        counted = rate if self._deal.defaulted_value is None else self._deal.defaulted_value
+        self._awaited[period] = recovery + par * rate, value + par * counted
 
     def interest(self, period: int) -> Array:
-        return self._own * self._own_rates[period] + self._bought * self._bought_rates[period]
+        return self._own * self._deal.loan_rates[period] + self._bought_rates[:, period] @ self._bought
 
-    def default(self, period: int, defaults: Defaults) -> Array:
+    def default(self, period: int) -> Array:
         """Returns the par that defaults, which leaves all the loans in proportion."""
-        par, share = self.par, defaults.shares[period]
-        gone = share * par if defaults.of_performing else np.minimum(share * self._deal.par, par)
+        par, share = self.par, self._defaults.shares[period]
+        gone = share * par if self._defaults.of_performing else np.minimum(share * self._deal.par, par)
         self._keep(np.divide(par - gone, par, out=np.zeros(len(par)), where=par > 0))
-        recovery, counted = gone * defaults.recovery_rates[period], self._deal.defaulted_value
-        self._awaited[period + self._lag] = recovery, recovery if counted is None else gone * counted
+        self._await(period + self._lag, gone, self._defaults.recovery_rates[period])
         return gone
 
     def _keep(self, share: Array | float) -> None:
-        self._own, self._bought = self._own * share, self._bought * share
+        self._own, self.par = self._own * share, self.par * share
+        self._bought *= share
 
     def recoveries(self, period: int) -> Array | float:
         return self._awaited.pop(period, (0.0,))[0]
 
     def fall_due(self, period: int) -> Array:
-        own, share = self._own * self._deal.instalments[period], self._due_shares.pop(period, None)
+        own, lots = self._own * self._deal.instalments[period], self._deal.bought_due == period
+        due, self._bought[lots] = own + self._bought[lots].sum(axis=0), 0.0
         self._own = self._own - own
-        if share is None:
-            return own
-        due = self._bought * share
-        self._restate(self._bought - due if self._due_shares else 0 * due)
-        return own + due
+        self.par = self._own + self._bought.sum(axis=0)
+        return due
 
     def prepay(self, period: int) -> Array:
         prepaid = self.par * self._prepayments[period]
@@ -83,21 +71,11 @@ class Loans:
         }
 
     def buy(self, period: int, par: Array) -> None:
-        due = min(period + self._deal.periods_in(self._deal.reinvestment_life), self._deal.periods - 1)
-        self._restate(self._bought + par)
-        self._due_shares[due] = self._due_shares.get(due, 0.0) + par / np.maximum(self._bought, 1e-300)
-
-    def _restate(self, bought: Array) -> None:
-        factor = np.divide(self._bought, bought, out=np.zeros(len(bought)), where=bought > 1e-14 * self._deal.par)
-        for share in self._due_shares.values():
-            share *= factor
-        self._bought = bought
+        self._bought[period], self.par = par, self.par + par
 
     def tested_value(self, period: int) -> Array:
         """Par, less the haircut on the excess of Caa loans, plus the defaults at their value for the tests."""
-        deal = self._deal
-        haircut = max(deal.by_period(deal.ccc_share)[period] - deal.ccc_limit, 0.0) * (1 - deal.ccc_price)
-        return self.par * (1 - haircut) + sum(value for _, value in self._awaited.values())
+        return self.par * (1 - self._haircuts[period]) + sum(value for _, value in self._awaited.values())
 
 
 def pro_rata(cash: Array, claims: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.pricing.cbo.clo_oracle import notes_table
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import arrays
+from tests.structures.cash.clo_oracle import notes_table
 from xlcontagion import InputError
 from xlcontagion.cli import main
 from xlcontagion.sheet import call, evaluate

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from tests.pricing.cbo.clo_oracle import notes_table
 from tests.sheet.ranges import block, key_rows
 from tests.sheet.results import arrays, columns
+from tests.structures.cash.clo_oracle import notes_table
 from xlcontagion import InputError
 from xlcontagion.sheet import call
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
-from tests.pricing.cbo.oracle import flows, run
+from tests.structures.cash.oracle import flows, run
 
 SMALL = {"par": 100, "coupon": 0.1, "maturity": 3, "frequency": 1, "recovery": 0.5}
 EQUITY = ["E", 20, None, None, None]

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.pricing.cbo.clo_oracle import clo_flows, notes_table, plain_clo
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import arrays
+from tests.structures.cash.clo_oracle import clo_flows, notes_table, plain_clo
 from xlcontagion.sheet import call, evaluate
 
 approx = pytest.approx

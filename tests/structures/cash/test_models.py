@@ -7,9 +7,9 @@ from pytest import approx  # noqa: PT013
 from scipy.linalg import expm
 from scipy.stats import binom
 
-from tests.pricing.cbo.oracle import DEAL, HEADER, NOTES, cbo, curve_timing, figures
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import columns
+from tests.structures.cash.oracle import DEAL, HEADER, NOTES, cbo, curve_timing, figures
 from xlcontagion import InputError
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.models import kinds

@@ -6,8 +6,9 @@ import numpy as np
 
 from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Mask
-from xlcontagion.pricing.cbo.accounts import Debt, Defaults, Loans
-from xlcontagion.pricing.cbo.deal import Deal, Notes
+from xlcontagion.structures.cash.accounts import Debt, Loans
+from xlcontagion.structures.cash.deal import Deal, Notes
+from xlcontagion.structures.structure import Defaults
 
 _PAYMENTS = Cost("the waterfall", steps=4e-5, case_steps=1.5e-8)
 
@@ -20,19 +21,20 @@ class Ledger:
 
     def __init__(self, deal: Deal, notes: Notes, defaults: Defaults) -> None:
         cases = defaults.shares.shape[1]
-        self.deal, self.notes, self.defaults, self._note_rates = deal, notes, defaults, deal.note_rates(notes)
-        self.loans, self.debt = Loans(deal, cases), Debt(notes, cases)
+        self.deal, self.notes, self._note_rates = deal, notes, deal.note_rates(notes)
+        self.loans, self.debt = Loans(deal, defaults), Debt(notes, cases)
         self.none: Array = np.zeros(cases)
-        self.principal, self.hurdle = self.none + deal.principal_cash, self.none + notes[-1].size
-        self.junior_arrears = self.none
+        self.principal, self.junior_arrears = self.none + deal.principal_cash, self.none
+        self.hurdle = self.none + (notes[-1].size if deal.incentive_balance is None else deal.incentive_balance)
+        self.instalment_arrears = np.zeros_like(self.debt.balance)
         self.ended: Mask = np.zeros(cases, dtype=bool)
         self.open(0)
 
     def open(self, period: int) -> None:
         deal = self.deal
-        self.period, self.rates = period, self._note_rates[:-1, period]
+        self.period, self.years, self.rates = period, deal.lengths[period], self._note_rates[:-1, period]
         self.last = ~self.ended & (period == deal.periods - 1)
-        self.may_reinvest = period + 1 <= deal.reinvestment_end * deal.frequency + 1e-9 and period + 1 < deal.periods
+        self.may_reinvest = period < deal.reinvesting_periods
         self.defaulted = self.performing = self.earned = self.interest_cash = self.interest = self.none
         self.senior_costs = self.senior_paid = self.junior_paid = self.incentive_paid = self.none
         self.collected = self.held_value = self.diverted = self.reinvested = self.equity = self.none
@@ -55,7 +57,7 @@ class Ledger:
 
 def take_defaults(ledger: Ledger) -> None:
     """They leave at the start of the period, and earn nothing."""
-    ledger.defaulted = ledger.loans.default(ledger.period, ledger.defaults)
+    ledger.defaulted = ledger.loans.default(ledger.period)
     ledger.performing = ledger.loans.par
 
 
@@ -63,7 +65,7 @@ def collect_interest(ledger: Ledger) -> None:
     """The expenses and the senior fee come out first."""
     deal = ledger.deal
     ledger.earned = ledger.loans.interest(ledger.period)
-    ledger.senior_costs = (deal.expenses * ~ledger.ended + deal.fee * ledger.performing) / deal.frequency
+    ledger.senior_costs = (deal.expenses * ~ledger.ended + deal.fee * ledger.performing) * ledger.years
     ledger.senior_paid = np.minimum(ledger.earned, ledger.senior_costs)
     ledger.interest = ledger.interest_cash = ledger.earned - ledger.senior_paid
 
@@ -72,7 +74,7 @@ def collect_principal(ledger: Ledger) -> None:
     """Recoveries and loans that fall due; then prepayments, or in the last period all that is left."""
     deal, loans = ledger.deal, ledger.loans
     ledger.collected = loans.recoveries(ledger.period) + loans.fall_due(ledger.period)
-    if deal.call is not None and ledger.period + 1 == round(deal.call * deal.frequency):
+    if deal.call is not None and ledger.period == deal.period_ending(deal.call):
         cash = ledger.earned + ledger.principal + ledger.collected + loans.proceeds(deal.call_price)
         ledger.last = ledger.last | (cash >= ledger.senior_costs + (1 + ledger.rates) @ ledger.debt.balance)
     if ledger.last.any():
@@ -89,6 +91,20 @@ def pay_interest(ledger: Ledger, rank: slice) -> None:
 def pay_own_deferred_interest(ledger: Ledger, rank: slice) -> None:
     if ledger.debt.deferred[rank].any():
         ledger.interest = ledger.debt.pay(ledger.interest, ledger.debt.deferred, [rank])
+
+
+def pay_instalments(ledger: Ledger, rank: slice) -> None:
+    """A class X is repaid from interest in equal parts. What is missed is due again."""
+    debt = ledger.debt
+    for place, note in enumerate(ledger.notes[rank], rank.start):
+        if note.schedule_years:
+            count = ledger.deal.periods_in(note.schedule_years)
+            due = np.minimum(
+                ledger.instalment_arrears[place] + note.size / count * (ledger.period < count), debt.balance[place]
+            )
+            paid = np.minimum(due, ledger.interest)
+            debt.pay(paid, debt.balance, [slice(place, place + 1)])
+            ledger.interest, ledger.instalment_arrears[place] = ledger.interest - paid, due - paid
 
 
 def cure_tests_from_interest(ledger: Ledger, rank: slice) -> None:
@@ -141,7 +157,7 @@ def put_the_debt_first_at_the_end(ledger: Ledger) -> None:
 
 
 def pay_junior_fee(ledger: Ledger) -> None:
-    due = ledger.junior_arrears + ledger.deal.junior_fee * ledger.performing / ledger.deal.frequency
+    due = ledger.junior_arrears + ledger.deal.junior_fee * ledger.performing * ledger.years
     ledger.junior_paid = np.minimum(due, ledger.interest)
     ledger.interest, ledger.junior_arrears = ledger.interest - ledger.junior_paid, due - ledger.junior_paid
 
@@ -173,7 +189,8 @@ def cure_tests_from_principal(ledger: Ledger, rank: slice) -> None:
 def reinvest_principal(ledger: Ledger) -> None:
     if ledger.may_reinvest:
         ledger.reinvested = ledger.spend_principal(ledger.principal * ledger.reinvests)
-        ledger.loans.buy(ledger.period, ledger.reinvested / ledger.deal.reinvestment_price)
+        price = ledger.deal.by_period(ledger.deal.reinvestment_price)[ledger.period]
+        ledger.loans.buy(ledger.period, ledger.reinvested / price)
 
 
 def repay_debt_then_junior_fee_then_equity(ledger: Ledger) -> None:
@@ -185,7 +202,7 @@ def repay_debt_then_junior_fee_then_equity(ledger: Ledger) -> None:
 
 def take_incentive_fee(ledger: Ledger) -> None:
     deal = ledger.deal
-    hurdle = ledger.hurdle * (1 + deal.incentive_hurdle) ** (1 / deal.frequency)
+    hurdle = ledger.hurdle * (1 + deal.incentive_hurdle) ** ledger.years
     ledger.incentive_paid = deal.incentive_fee * np.maximum(ledger.equity - hurdle, 0.0)
     ledger.hurdle, ledger.equity = np.maximum(hurdle - ledger.equity, 0.0), ledger.equity - ledger.incentive_paid
 
@@ -213,7 +230,7 @@ PRIORITY_OF_PAYMENTS = {
         take_defaults,
         collect_interest,
         collect_principal,
-        for_each_rank(pay_interest, pay_own_deferred_interest, cure_tests_from_interest),
+        for_each_rank(pay_interest, pay_own_deferred_interest, pay_instalments, cure_tests_from_interest),
         divert_interest_to_reinvest,
         put_the_debt_first_at_the_end,
         pay_junior_fee,

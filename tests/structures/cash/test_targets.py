@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from tests.pricing.cbo.oracle import DEAL, HEADER, NOTES, cbo
 from tests.sheet.ranges import key_rows
+from tests.structures.cash.oracle import DEAL, HEADER, NOTES, cbo
 from xlcontagion import InputError
 from xlcontagion.sheet import call
 

@@ -3,10 +3,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
-from tests.pricing.cbo.oracle import DEAL, HEADER, NOTES, run
 from tests.reaching import reached, reaches
 from tests.sheet.ranges import key_rows
 from tests.sheet.results import columns
+from tests.structures.cash.oracle import DEAL, HEADER, NOTES, run
 from xlcontagion import InputError
 from xlcontagion.sheet import call
 
