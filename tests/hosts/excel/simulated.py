@@ -21,6 +21,7 @@ STAND_INS = """
 Public standIn As Object
 Public wizardIsOpen As Boolean, helpNeedsWindow As Boolean, uses1904 As Boolean, chosenCell As String, links As Variant
 Public pollsUntilEscape As Long, onPoll As String, onCalculate As String, callerAddress As String
+Public isBeforeSpills As Boolean
 Sub Connect(server)
     Set standIn = server
 End Sub
@@ -40,6 +41,9 @@ End Function
 Sub GoToCell(cell)
     standIn.Note "go", cell.Address
 End Sub
+Function CanSpill(source) As Boolean
+    CanSpill = Not isBeforeSpills
+End Function
 Function CountsFrom1904(book) As Boolean
     CountsFrom1904 = uses1904
 End Function

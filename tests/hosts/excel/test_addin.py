@@ -86,8 +86,8 @@ def test_every_ribbon_button_is_wired(addin_file, addin_modules):
     identifiers = [element.get("id") for element in root.iter() if element.get("id")]
     assert len(identifiers) == len(set(identifiers))
     buttons = root.findall(".//{*}button")
-    tools = ["Write to range", "Explain error", "Review warnings", "Repair formulas", "Copy to send"]
-    tools += ["Restart Python", "Help"]
+    tools = ["Check table", "Write to range", "Explain error", "Review warnings", "Repair formulas"]
+    tools += ["Copy to send", "Restart Python", "Help"]
     assert [button.get("label") for button in buttons] == [*templates.names() * 2, *ACTIONS, *tools]
     for button in buttons:
         assert f"Public Sub {button.get('onAction')}(control As IRibbonControl)" in addin_modules["XcTools"]

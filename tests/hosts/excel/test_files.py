@@ -39,7 +39,7 @@ def test_new_without_macros_enters_each_formula_of_ours_again_and_leaves_no_file
     (_, path), saving = excel.server.notes
     assert (excel.messages, saving, Path(path).parent.exists()) == ([], ("save as", "bet", XLSX), False)
     assert "xl/vbaProject.bin" not in parts_of(excel.server.opened)
-    ours = [formula for formula in Workbook.open(templates.path("bet")).computed if formula.is_ours]
+    ours = [formula for formula in Workbook.open(templates.path("bet")).computed if "XC_" in formula.formula]
     expected = [(one.area.sheet, one.area.cells.partition(":")[0], f"={one.formula}", False) for one in ours]
     assert sorted(entered) == sorted(expected) != []
     assert excel.value("Application.Calculation = xlCalculationAutomatic")
@@ -60,6 +60,16 @@ def test_repair_enters_a_formula_whose_failure_is_hidden_and_an_array_once(excel
     assert sorted(cells for _, cells, _, _ in entered) == ["A1", "C1:D2"]
     assert "entered again: 2." in excel.messages[0]
     assert "is protected" in excel.messages[0]
+
+
+def test_repair_defines_again_only_the_names_that_call_a_function_of_ours(excel, monkeypatch):
+    excel.run('ActiveWorkbook.Names.Add "ours", "=XC_UNKNOWN(1)"\nActiveWorkbook.Names.Add "theirs", "=SUM(1)"')
+    name = type(excel.app.sheet(1).sheet.book.vba_get("Names", ["ours"]))
+    seen, set_property = [], name.vba_set
+    monkeypatch.setattr(name, "vba_set", lambda *args, **named: seen.append(args[2]) or set_property(*args, **named))
+    excel.click("repair")
+    assert seen == ["=XC_UNKNOWN(1)"]
+    assert "by hand" not in excel.messages[0]
 
 
 def test_copy_to_send_has_what_the_open_workbook_shows_and_leaves_it_alone(excel):

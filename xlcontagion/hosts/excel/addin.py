@@ -16,6 +16,7 @@ WRITTEN_MODULES = (
     "XcButtons",
     "XcWriting",
     "XcTools",
+    "XcTableSheet",
     "XcFiles",
     "XcRepair",
     "XcWarnings",

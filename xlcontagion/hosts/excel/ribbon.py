@@ -12,6 +12,12 @@ _TEMPLATE_MENUS = {"template": "New from template", "plain": "New without macros
 # Tag, label, icon and help.
 TOOLS = {
     "Cells": [
+        (
+            "check",
+            "Check table",
+            "TableInsert",
+            "Show how the selected table is read, and let you correct it.",
+        ),
         ("write", "Write to range", "PasteValues", "Copy the selected formula's whole result as plain values."),
         ("explain", "Explain error", "ErrorChecking", "Say why the selected cell shows an error, or has a warning."),
         ("warnings", "Review warnings", "TraceError", "List the cells that have warnings, and go to the next."),

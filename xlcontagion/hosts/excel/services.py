@@ -8,13 +8,13 @@ from typing import Any
 from xlcontagion import __version__
 from xlcontagion.errors import InputError
 from xlcontagion.hosts import files, templates
-from xlcontagion.hosts.excel import scratch
+from xlcontagion.hosts.excel import scratch, table_sheet
 from xlcontagion.hosts.excel.jobs import Job
 from xlcontagion.hosts.excel.ribbon import TOOLS
 from xlcontagion.hosts.excel.wrappers import argument_help
 from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.actions import ACTIONS, find_action
-from xlcontagion.sheet.cells.grids import Grid, Result
+from xlcontagion.sheet.cells.grids import Grid, Result, to_grid
 from xlcontagion.sheet.declarations import functions
 
 SERVICES: dict[str, Callable[..., Result]] = {}
@@ -85,6 +85,11 @@ def values_copy() -> Grid:
 def discard_scratch() -> bool:
     scratch.discard()
     return True
+
+
+@_service
+def table_sheet_steps(cells: Any, sheet: str, address: str, can_spill: bool) -> Grid:
+    return [list(step) for step in table_sheet.steps(to_grid(cells, "The table"), sheet, address, can_spill)]
 
 
 @_service

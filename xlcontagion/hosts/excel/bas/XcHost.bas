@@ -33,6 +33,14 @@ Public Sub GoToCell(ByVal cell As Range)
     Call Application.Goto(cell)
 End Sub
 
+' Late binding, because Excel 2019 and earlier have no Formula2.
+Public Function CanSpill(ByVal source As Range) As Boolean
+    Dim newer As Object
+    On Error Resume Next
+    Set newer = source.Cells(1, 1)
+    CanSpill = Len(newer.Formula2) >= 0
+End Function
+
 Public Function CountsFrom1904(ByVal book As Workbook) As Boolean
     CountsFrom1904 = book.Date1904
 End Function

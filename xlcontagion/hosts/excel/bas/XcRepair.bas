@@ -25,6 +25,7 @@ Public Function EnterAllAgain(ByVal book As Workbook, ByRef problems As String) 
     Dim sheet As Worksheet, calculationMode As Long, entered As Long
     calculationMode = Application.Calculation
     Application.Calculation = xlCalculationManual
+    DefineNamesAgain book, problems
     For Each sheet In book.Worksheets
         If sheet.ProtectContents Then
             problems = problems & vbLf & sheet.Name & " is protected, and was left as it is."
@@ -36,16 +37,28 @@ Public Function EnterAllAgain(ByVal book As Workbook, ByRef problems As String) 
     EnterAllAgain = entered
 End Function
 
+' A name can call a function too, as a template's tape in use does.
+Private Sub DefineNamesAgain(ByVal book As Workbook, ByRef problems As String)
+    Dim defined As Object
+    On Error Resume Next
+    For Each defined In book.Names
+        If defined.RefersTo Like "*XC_*(*" Then
+            Err.Clear
+            defined.RefersTo = defined.RefersTo
+            If Err.Number <> 0 Then problems = problems & vbLf & "The name " & defined.Name & " must be defined again by hand."
+        End If
+    Next defined
+End Sub
+
 Private Function EnterSheetAgain(ByVal sheet As Worksheet, ByRef problems As String) As Long
-    Dim formulas As Range, cell As Range, newer As Object, canSpill As Boolean, entered As Long
+    Dim formulas As Range, cell As Range, spills As Boolean, entered As Long
     On Error Resume Next
     Set formulas = sheet.Cells.SpecialCells(xlCellTypeFormulas)
-    Set newer = sheet.Cells(1, 1)
-    canSpill = Len(newer.Formula2) >= 0
+    spills = CanSpill(sheet.Cells(1, 1))
     If formulas Is Nothing Then Exit Function
     For Each cell In formulas.Cells
         If StartsOurFormula(cell) Then
-            If EnteredAgain(cell, canSpill) Then
+            If EnteredAgain(cell, spills) Then
                 entered = entered + 1
             Else
                 problems = problems & vbLf & Place(cell) & " must be entered again by hand."
@@ -60,13 +73,13 @@ Private Function StartsOurFormula(ByVal cell As Range) As Boolean
     StartsOurFormula = (cell.Address = WholeResult(cell).Cells(1, 1).Address)
 End Function
 
-Private Function EnteredAgain(ByVal cell As Range, ByVal canSpill As Boolean) As Boolean
+Private Function EnteredAgain(ByVal cell As Range, ByVal spills As Boolean) As Boolean
     Dim newer As Object
     On Error GoTo failed
     Set newer = cell
     If cell.HasArray Then
         cell.CurrentArray.FormulaArray = cell.FormulaArray
-    ElseIf canSpill Then
+    ElseIf spills Then
         newer.Formula2 = newer.Formula2
     Else
         cell.Formula = cell.Formula

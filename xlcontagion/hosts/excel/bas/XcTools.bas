@@ -15,6 +15,7 @@ Public Sub XcRibbonClick(control As IRibbonControl)
         Case "template": NewFromTemplate parts(1)
         Case "plain": NewWithoutMacros parts(1)
         Case "send": CopyToSend Application.ActiveWorkbook
+        Case "check": CheckTable
         Case "write": WriteToRange SelectedCell()
         Case "explain": Tell Explanation(SelectedCell())
         Case "warnings": ReviewWarnings
