@@ -77,6 +77,18 @@ def test_scenarios_report_progress_and_keep_a_failed_row_as_an_error():
     assert written[10][:1] + written[10][2:5] == ["Broken", None, None, None]
 
 
+def test_scenarios_take_the_portfolio_as_mapped_and_go_stale_with_the_mapping():
+    rows = [[f"Name {k}", f"Sector {k}", 1 + k] for k in range(6)]
+    book = scenario_book(1) | {"model": [["model", "gaussian"], ["correlation", 0.2], ["hazard", 0.02]]}
+    clean = press("Run scenarios", book | {"portfolio": [["name", "industry", "notional"], *rows]})
+    tape, mapping = [["name", "industry", "Betrag"], *rows], [["header", "field"], ["Betrag", "notional"]]
+    written = press("Run scenarios", book | {"portfolio": tape, "portfolio_mapping": mapping, "scenario_stamp": None})
+    assert written["scenario_results"] == clean["scenario_results"]
+    inputs = [book[name] for name in ("model", "positions", "scenarios", "rate")] + [tape, None, None]
+    assert call("XC_STATUS", written["scenario_stamp"], *inputs, mapping) == "Up to date"
+    assert call("XC_STATUS", written["scenario_stamp"], *inputs, mapping[:1]).startswith("STALE")
+
+
 def test_a_cancel_stops_the_action():
     def cancel(share, text):
         if share > 0.3:

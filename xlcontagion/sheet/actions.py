@@ -11,6 +11,7 @@ from xlcontagion.sheet.cells.frames import from_pandas
 from xlcontagion.sheet.cells.grids import Grid, is_blank, to_grid, to_rows, trimmed
 from xlcontagion.sheet.cells.words import letters
 from xlcontagion.sheet.dispatch import call
+from xlcontagion.sheet.tables.mappings import read_mapping
 
 STAMP_KEY = "fit_inputs"
 # A workbook may fit a second model to the same quotes, to compare with. Each has its fit, and the one before.
@@ -52,18 +53,20 @@ def _action(name: str, inputs: str, outputs: str) -> Callable[[Callable[[Ranges]
 
 @_action(
     "Calibrate",
-    "model quotes rate [portfolio] [terms] [fit_keys] [yardstick_model]",
+    "model quotes rate [portfolio] [terms] [fit_keys] [yardstick_model] [portfolio_mapping]",
     "fitted_model [previous_fit] [yardstick_fit] [previous_yardstick_fit]",
 )
 def calibrate(ranges: Ranges) -> Mapping[str, Any]:
     """Fit the model to the quotes, and keep the fit that it replaces."""
     written: dict[str, Grid] = {}
     is_new = False
+    mapped = _as_mapped(ranges)
     for model, (current, _) in _FITS.items():
         if model == "model" or not is_blank(ranges[model]):
-            inputs = [ranges[name] for name in (model, "quotes", "rate", "portfolio", "terms", "fit_keys")]
-            stamp = fingerprint(inputs)
-            written[current] = [*to_grid(call("XC_CALIBRATE", *inputs), current), [STAMP_KEY, stamp]]
+            names = (model, "quotes", "rate", "portfolio", "terms", "fit_keys")
+            stamp = fingerprint([ranges[name] for name in (*names, "portfolio_mapping")])
+            fit = call("XC_CALIBRATE", *(mapped[name] for name in names))
+            written[current] = [*to_grid(fit, current), [STAMP_KEY, stamp]]
             is_new |= not any(stamp in row for row in ranges[current])
     # Pressing twice must not push the real previous fit out.
     return written | {previous: ranges[current] for current, previous in _FITS.values() if is_new}
@@ -78,28 +81,43 @@ def previous_fit(ranges: Ranges) -> Mapping[str, Any]:
 
 
 @_action(
-    "Run scenarios", "model positions scenarios rate [portfolio] [terms] [quotes]", "scenario_results [scenario_stamp]"
+    "Run scenarios",
+    "model positions scenarios rate [portfolio] [terms] [quotes] [portfolio_mapping]",
+    "scenario_results [scenario_stamp]",
 )
 def run_scenarios(ranges: Ranges) -> Mapping[str, Any]:
     """Reprice the positions under every scenario."""
-    inputs = [ranges[name] for name in run_scenarios.inputs]
-    return {"scenario_results": call("XC_SCENARIOS", *inputs), "scenario_stamp": [[fingerprint(inputs)]]}
+    mapped = _as_mapped(ranges)
+    names = ("model", "positions", "scenarios", "rate", "portfolio", "terms", "quotes")
+    return {
+        "scenario_results": call("XC_SCENARIOS", *(mapped[name] for name in names)),
+        "scenario_stamp": [[fingerprint([ranges[name] for name in run_scenarios.inputs])]],
+    }
 
 
 @_action(
     "Run deal",
-    "model simulated_deal notes [portfolio] [yardstick_model]",
+    "model simulated_deal notes [portfolio] [yardstick_model] [portfolio_mapping]",
     "deal_results [yardstick_results] [deal_stamp]",
 )
 def run_deal(ranges: Ranges) -> Mapping[str, Any]:
     """Simulate the deal's notes, on more paths than a formula has time for."""
     written: dict[str, Any] = {"deal_stamp": [[fingerprint([ranges[name] for name in run_deal.inputs])]]}
+    mapped = _as_mapped(ranges)
     for model, results in (("model", "deal_results"), ("yardstick_model", "yardstick_results")):
         if model == "model" or not is_blank(ranges[model]):
             written[results] = call(
-                "XC_CBO", *(ranges[name] for name in (model, "simulated_deal", "notes", "portfolio"))
+                "XC_CBO", *(mapped[name] for name in (model, "simulated_deal", "notes", "portfolio"))
             )
     return written
+
+
+def _as_mapped(ranges: Ranges) -> Ranges:
+    """With no row in its mapping, the portfolio goes as it was pasted, and keeps its own row numbers."""
+    if not read_mapping(ranges["portfolio_mapping"], "portfolio_mapping"):
+        return ranges
+    table = call("XC_TABLE", ranges["portfolio"], "portfolio", ranges["portfolio_mapping"])
+    return {**ranges, "portfolio": to_grid(table, "portfolio")}
 
 
 def find_action(name: str) -> Action:
