@@ -19,8 +19,8 @@ from xlcontagion.sheet.actions import ACTIONS
 REBUILD = "is stale: run python -m workbooks.source"
 CLASSIC = {
     *("ABS", "AND", "AVERAGE", "CHOOSE", "COLUMN", "COUNT", "COUNTA", "COUNTIF", "IF", "IFERROR", "INDEX", "INT"),
-    *("ISERROR", "ISNA", "ISNUMBER", "LARGE", "MATCH", "MAX", "MIN", "NA", "RIGHT", "ROUND", "ROUNDUP", "ROW"),
-    *("SEARCH", "SUBSTITUTE", "SUM", "SUMIF", "SUMPRODUCT", "TRANSPOSE", "VLOOKUP"),
+    *("ISERROR", "ISNA", "ISNUMBER", "LARGE", "LEFT", "MATCH", "MAX", "MIN", "NA", "OR", "RIGHT", "ROUND"),
+    *("ROUNDUP", "ROW", "SEARCH", "SUBSTITUTE", "SUM", "SUMIF", "SUMPRODUCT", "TRANSPOSE", "VLOOKUP"),
 }
 
 

@@ -36,7 +36,7 @@ def equity_returns(page: Page, work: Page, cells: str, models: Mapping[str, str]
     rows = len(edges) + 1
     returns = [
         Array(
-            parts.pick(f"XC_CBO_RETURNS({model},deal,notes,portfolio,return_edges)", "probability", rows),
+            parts.pick(f"XC_CBO_RETURNS({model},deal,notes,portfolio_in_use,return_edges)", "probability", rows),
             Column(label, PERCENT_3, f"{label.lower()}_returns"),
         )
         for label, model in models.items()
@@ -51,8 +51,8 @@ def equity_returns(page: Page, work: Page, cells: str, models: Mapping[str, str]
 
 def loss_tails(page: Page, work: Page, cells: str, models: Mapping[str, str], horizon: str, rows: int) -> None:
     """With a mark where each note's subordination ends."""
-    beneath = dashed("XC_CBO_STRUCTURE(deal,notes,portfolio)", "subordination", rows)
+    beneath = dashed("XC_CBO_STRUCTURE(deal,notes,portfolio_in_use)", "subordination", rows)
     work.table(None, "The par beneath each note", rows, [Array(beneath, Column("Share (%)", PERCENT_1, "beneath"))])
-    curves = {label: tails.exceeding(model, horizon, "portfolio") for label, model in models.items()}
-    top = tails.far_loss(list(models.values())[-1], horizon, "portfolio")
+    curves = {label: tails.exceeding(model, horizon, "portfolio_in_use") for label, model in models.items()}
+    top = tails.far_loss(list(models.values())[-1], horizon, "portfolio_in_use")
     tails.chart(page, work, cells, curves, top, tails.cells_of("beneath", rows))

@@ -83,6 +83,7 @@ class Pool:
     prefix: str = "index_"
     portfolio: str = ""
     guards: Sequence[str] = ()
+    doubts: Sequence[str] = ()
     fit_keys: str | None = None
     tranches: Sequence[tuple[float, ...]] = INDEX_TRANCHES
     chart_top: float = 0.3
@@ -130,7 +131,8 @@ def add_pages(
     row = 7 + len(fields)
     page.button(f"B{row}:B{row + 1}", "Calibrate")
     page.button(f"C{row}:C{row + 1}", "Previous fit")
-    status = f"=XC_STATUS(fitted_model,model,quotes,rate,{portfolio},terms,fit_keys)"
+    pasted, mapping = (name if name in book.names else "" for name in ("portfolio", "portfolio_mapping"))
+    status = f"=XC_STATUS(fitted_model,model,quotes,rate,{pasted},terms,fit_keys,{mapping})"
     page.verdict(f"B{row + 2}:C{row + 2}", status, "show_status_of_the_fit")
     view = [
         Field("Horizon (years)", horizon, 5),
@@ -163,6 +165,7 @@ def add_pages(
         [*market.guards, *pool.guards],
         rows=6,
         name="check_of_the_fit",
+        doubts=pool.doubts,
     )
 
 

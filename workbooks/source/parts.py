@@ -164,10 +164,12 @@ def checks(
     rows: int = 5,
     name: str = "check",
     needs: tuple[str, str] | None = None,
+    doubts: Sequence[str] = (),
 ) -> None:
     """The check's lines under everything so far, and its verdict under the title.
 
     Each guard is an open `IF(test,text,`. `needs` is a result, and the inputs beyond XC_CHECK's that can make it fail.
+    `doubts` are like guards, but show only when nothing else does.
     """
     width = len(page.widths) - 1
     top, left = page.heading(None, "Check, and assumptions made in reading the inputs", width)
@@ -175,6 +177,7 @@ def checks(
     page.verdicts.append(lines)
     page.book.define(f"{name}_lines", lines)
     first, passed = f"INDEX({name}_lines,1)", '"OK: the inputs pass the check."'
+    passed = f"{''.join(doubts)}{passed}{')' * len(doubts)}"
     if needs:
         cure = "Select a cell that shows an error, and press Explain error on the ribbon."
         passed = f'IF(ISERROR({needs[0]}),"Problem: check {needs[1]}. {cure}",{passed})'

@@ -1,4 +1,4 @@
-"""Pools of invented obligors, and the sheets that hold and summarise a tape."""
+"""Pools of invented obligors, and the sheet that summarises a tape."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,14 +7,13 @@ import numpy as np
 
 from workbooks.source import parts
 from workbooks.source.kit.layout import Array, Column, Field, Template
-from workbooks.source.kit.styles import GENERAL, PERCENT_1, TEXT, TWO, WHOLE
+from workbooks.source.kit.styles import PERCENT_1, TEXT, TWO, WHOLE
 from xlcontagion.portfolio.agency import INDUSTRIES
 
 # Davis and Lo's Table 2: two industries with five issuers, four with four, and so on.
 SECTOR_SIZES = [size for size, sectors in {5: 2, 4: 4, 3: 6, 2: 7, 1: 2}.items() for _ in range(sectors)]
-TAPE_ROWS, TAPE_COLUMNS, MOST_INDUSTRIES = 1000, 12, 40
+MOST_INDUSTRIES = 40
 _MAY_BE_ABSENT = ("was", "wac", "fixed_share", "wal", "recovery")
-Rows = Sequence[Sequence[Any]]
 
 
 def specimen() -> list[list[Any]]:
@@ -60,33 +59,13 @@ def loans(today: float) -> list[list[Any]]:
     return [["Obligor", "Industry", "Par", "Rating", "Recovery", "Rate type", "Margin", "Coupon", "Maturity"], *rows]
 
 
-def tape_page(
-    book: Template,
-    rows: Rows,
-    formats: Sequence[str] = (TEXT, TEXT, WHOLE),
-    hint: str = "",
-    name: str = "portfolio",
-    sheet: str = "Tape",
-    title: str = "The portfolio",
-    width: int = TAPE_COLUMNS,
-) -> str:
-    """Add the sheet that holds a tape. Returns a test for rows or columns pasted outside it."""
-    subtitle = f"These obligors are invented. Clear them and paste your own, headers included, at B5. {hint}".strip()
-    widths = [150, 250 if formats[1] == TEXT else 92, *[92] * (width - 2)]
-    page = book.page(sheet, title, subtitle, widths, long=True)
-    page.repeated_rows = 5, 5
-    heading = f"Up to {TAPE_ROWS:,} rows and {width} columns, in any order"
-    page.entry_table("B4", heading, name, rows, [*formats, *[GENERAL] * (width - len(formats))], len(rows) - 1)
-    return parts.overflow(page.extend_for_pasting(name, TAPE_ROWS), name)
-
-
 def summary_page(
     book: Template, horizon: str, figures: Sequence[tuple[str, str, str]] = (), unrated: str = "", today: str = ""
 ) -> None:
     """Add the tape's summary and the working of its diversity score. `figures` are further labels, keys and formats."""
     subtitle = "Each industry's obligors count for fewer independent names; the diversity score adds these up."
     page = book.page("Pool", "The pool and its diversity score", subtitle, [200, 104, parts.GAP, 270, *[84] * 5])
-    summary = f"XC_PORTFOLIO(portfolio,{horizon},{unrated},diversity_table,,,,{today})"
+    summary = f"XC_PORTFOLIO(portfolio_in_use,{horizon},{unrated},diversity_table,,,,{today})"
     rows = [
         ("Par (currency)", "par", WHOLE),
         ("Obligors", "obligors", WHOLE),
@@ -99,7 +78,7 @@ def summary_page(
     ]
     fields = [Field(label, f"pool_{key}", _figure(summary, key), form) for label, key, form in rows]
     page.fields("B4", "Summary", fields, show="pool")
-    working = "XC_CONCENTRATIONS(portfolio,,diversity_table)"
+    working = "XC_CONCENTRATIONS(portfolio_in_use,,diversity_table)"
     page.table(
         "E4",
         "By industry",

@@ -69,6 +69,7 @@ class Template:
     presses: list[str] = field(default_factory=list)
     pages: list["Page"] = field(default_factory=list)
     names: dict[str, Area] = field(default_factory=dict)
+    formulas: dict[str, str] = field(default_factory=dict)  # names that stand for a formula, and not for cells
 
     def page(self, name: str, title: str, subtitle: str, widths: Sequence[int], *, long: bool = False) -> "Page":
         """Add a sheet whose columns, from B, have these widths in pixels. A `long` one prints on several pages."""
@@ -92,6 +93,7 @@ class Page:
         self.charts: list[tuple[Area, Chart]] = []
         self.buttons: list[tuple[Area, str]] = []
         self.prompts: list[tuple[Area, Field]] = []
+        self.suggestions: list[tuple[Area, Sequence[str] | str]] = []  # drop-down lists that allow other text too
         self.verdicts: list[Area] = []
         self.heat_maps: list[Area] = []
         self.ruled: list[Area] = []

@@ -29,8 +29,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "status": {"font_size": 9, "bold": True},
 }
 VERDICTS = {
-    "#B3261E": ("Problem", "STALE", "Not run"),
-    "#A15C00": ("Warning", "..."),
+    "#B3261E": ("Problem", "STALE", "Not run", "missing"),
+    "#A15C00": ("Warning", "...", "doubtful"),
     "#1B7F4B": ("OK", "Up to date"),
 }
 

@@ -37,6 +37,8 @@ def draft(template: Template) -> bytes:
         first, last = (xlsxwriter.utility.xl_rowcol_to_cell(*at, True, True) for at in _corners(area))
         cells = first if area.size == 1 else f"{first}:{last}"
         workbook.define_name(name, f"={xlsxwriter.utility.quote_sheetname(area.sheet)}!{cells}")
+    for name, formula in template.formulas.items():
+        workbook.define_name(name, formula)
     workbook.close()
     return file.getvalue()
 
@@ -119,6 +121,8 @@ class _SheetWriter:
             if field.choices or field.help:
                 prompt = {"input_title": field.name, "input_message": field.help} if field.help else {}
                 self.sheet.data_validation(*_bounds(area), rule | prompt)
+        for area, choices in self.page.suggestions:
+            self.sheet.data_validation(*_bounds(area), {"validate": "list", "source": choices, "show_error": False})
 
     def _add_colours(self) -> None:
         for area in self.page.verdicts:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workbooks.source import fitting, parts, pools, quotes, tails
+from workbooks.source import fitting, parts, pools, quotes, tails, tapes
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template
 from workbooks.source.kit.styles import GENERAL, MONEY, PERCENT_1, PERCENT_2, TEXT, THREE, TWO, WHOLE
 from xlcontagion.portfolio.agency import INDUSTRIES
@@ -10,7 +10,7 @@ from xlcontagion.portfolio.agency import INDUSTRIES
 FITS = {"With contagion": "fitted_model", "Without contagion": "yardstick_fit"}
 BASE = "Base correlation"
 HEDGES, SHOWN_QUOTES = 10, 12
-SKEW = "XC_IMPLIED_CORRELATION(yardstick_fit,quotes,rate,portfolio,terms)"
+SKEW = "XC_IMPLIED_CORRELATION(yardstick_fit,quotes,rate,portfolio_in_use,terms)"
 ABOUT = (
     "Both models keep every name's own spread and share one kind of common factor, whose skew is fitted to the same "
     "quotes. The gap between their prices is model risk that the quotes leave open.",
@@ -33,15 +33,15 @@ def template() -> Template:
     market = quotes.published(book, work, quotes.MARCH_2025)
     _inputs(page, work, market)
     _prices(page)
-    curves = {label: tails.exceeding(fit, "maturity", "tape") for label, fit in FITS.items()}
-    tails.chart(page, work, "E12:J33", curves, tails.far_loss("fitted_model", "maturity", "tape"), ["attach", "detach"])
+    curves = {label: tails.exceeding(fit, "maturity", "tape_in_use") for label, fit in FITS.items()}
+    tails.chart(
+        page, work, "E12:J33", curves, tails.far_loss("fitted_model", "maturity", "tape_in_use"), ["attach", "detach"]
+    )
     _hedges(page, work)
     _quotes(page)
     formats = (TEXT, TEXT, WHOLE, GENERAL)
-    guards = [
-        pools.tape_page(book, _own_pool(), formats, "Give each a spread.", "tape", title="Your pool"),
-        pools.tape_page(book, pools.index_constituents(1.75), formats, sheet="Index", title="The index's names"),
-    ]
+    own = tapes.add_pages(book, _own_pool(), formats, "Give each a spread.", "tape", title="Your pool")
+    index = tapes.add_pages(book, pools.index_constituents(1.75), formats, sheet="Index", title="The index's names")
     fits = fitting.fits_page(book, fitting.BLOCK_SHAPE)
     row, (height, width) = fits.last_row + 2, fitting.BLOCK_SHAPE
     for column, title, name in (
@@ -52,7 +52,9 @@ def template() -> Template:
     page.lines("The models", ABOUT)
     stale = 'IF(show_status_of_the_fits<>"Up to date",show_status_of_the_fits,'
     needs = "SUM(spreads)", "the tranche, the quotes and both tapes"
-    parts.checks(page, "fitted_model,tape,,rate,terms,position", [*market.guards, *guards, stale], needs=needs)
+    guards = [*market.guards, *own.guards, *index.guards, stale]
+    arguments = "fitted_model,tape_in_use,,rate,terms,position"
+    parts.checks(page, arguments, guards, needs=needs, doubts=[own.doubt, index.doubt])
     return parts.finish(book)
 
 
@@ -98,7 +100,7 @@ def _inputs(page: Page, work: Page, market: quotes.Market) -> None:
     page.button("B23:B24", "Calibrate")
     page.button("C23:C24", "Previous fit")
     first, second = (
-        f"XC_STATUS({fit},{model},quotes,rate,portfolio,terms)"
+        f"XC_STATUS({fit},{model},quotes,rate,portfolio,terms,,portfolio_mapping)"
         for fit, model in zip(FITS.values(), ("model", "yardstick_model"), strict=True)
     )
     page.verdict("B25:C25", f'=IF({first}="Up to date",{second},{first})', "show_status_of_the_fits")
@@ -111,8 +113,8 @@ def _inputs(page: Page, work: Page, market: quotes.Market) -> None:
 
 
 def _prices(page: Page) -> None:
-    tables = [f"XC_PRICE({fit},tranche,rate,tape,terms)" for fit in FITS.values()]
-    tables.append(f"XC_BESPOKE(yardstick_fit,tranche,rate,{SKEW},yardstick_fit,tape,terms,portfolio)")
+    tables = [f"XC_PRICE({fit},tranche,rate,tape_in_use,terms)" for fit in FITS.values()]
+    tables.append(f"XC_BESPOKE(yardstick_fit,tranche,rate,{SKEW},yardstick_fit,tape_in_use,terms,portfolio_in_use)")
 
     def figures(key: str) -> list[str]:
         return [parts.statistic(table, key) for table in tables]
@@ -133,7 +135,7 @@ def _prices(page: Page) -> None:
 def _hedges(page: Page, work: Page) -> None:
     def risk(model: str, skew: str = "") -> str:
         wanted = "name, spread_01, hedge_notional, jump_to_default"
-        return parts.pick(f"XC_NAME_RISK({model},position,rate,tape,terms,{skew})", wanted, pools.TAPE_ROWS)[1:]
+        return parts.pick(f"XC_NAME_RISK({model},position,rate,tape_in_use,terms,{skew})", wanted, tapes.ROWS)[1:]
 
     shown = [
         Column("Name", TEXT, "risk_names"),
@@ -159,7 +161,7 @@ def _hedges(page: Page, work: Page) -> None:
         '=IF(ISNUMBER(risk_hedges),ABS(risk_hedges)-ROW(risk_hedges)*1E-6,"")', Column("Size", WHOLE, "risk_sizes")
     )
     _mapped_skew(work)
-    work.table(None, "Every name's risk", pools.TAPE_ROWS, [Array(chosen, *shown), sizes])
+    work.table(None, "Every name's risk", tapes.ROWS, [Array(chosen, *shown), sizes])
     largest = [
         Column(
             column.header,
@@ -177,7 +179,7 @@ def _hedges(page: Page, work: Page) -> None:
 
 def _mapped_skew(work: Page) -> None:
     """The base correlations at the tranche's two ends, which are all that its risk needs."""
-    priced = f"XC_BESPOKE(yardstick_fit,tranche,rate,{SKEW},yardstick_fit,tape,terms,portfolio)"
+    priced = f"XC_BESPOKE(yardstick_fit,tranche,rate,{SKEW},yardstick_fit,tape_in_use,terms,portfolio_in_use)"
     ends = ("attach", "detach")
     columns = [
         Column("detach", PERCENT_1, content=[f"={end}" for end in ends]),
@@ -189,7 +191,7 @@ def _mapped_skew(work: Page) -> None:
 
 def _quotes(page: Page) -> None:
     """Each fit's own record of its errors would go stale unseen, so the quotes are priced afresh."""
-    priced = {label: f"XC_PRICE({fit},quotes,rate,portfolio,terms)" for label, fit in FITS.items()}
+    priced = {label: f"XC_PRICE({fit},quotes,rate,portfolio_in_use,terms)" for label, fit in FITS.items()}
     market = parts.pick(priced["Without contagion"], "label, market_bp", SHOWN_QUOTES)
     columns = [Array(market, Column("Quote", TEXT), Column("Market (bp)", TWO, "quote_market"))]
     columns += [

@@ -1,10 +1,10 @@
 """Moody's binomial expansion, on Davis and Lo's specimen pool."""
 
-from workbooks.source import parts, pools, sweeps, tails
+from workbooks.source import parts, pools, sweeps, tails, tapes
 from workbooks.source.kit.layout import Column, Field, Page, Template
 from workbooks.source.kit.styles import GENERAL, TWO, WHOLE
 
-SWEEP = sweeps.Sweep("model", "diversity", "Diversity", "portfolio")
+SWEEP = sweeps.Sweep("model", "diversity", "Diversity", "portfolio_in_use")
 ABOUT = (
     "The pool is replaced by as many independent, equal bonds as its diversity score, rounded down. The expected loss "
     "stays the same, and the tail grows as diversity falls. A tape's ratings or recoveries replace those typed here.",
@@ -34,19 +34,19 @@ def template() -> Template:
     used = Field("Independent bonds", "bonds", '=INT(IF(diversity="",pool_diversity,diversity)+1E-9)', WHOLE)
     sweeps.results(page, "B21", SWEEP, [Field("Diversity score of the tape", "", "=pool_diversity", TWO), used])
 
-    parts.tranche_losses(page, "E21", "model", (0, 0.1, 0.15, 0.2, 0.25, 1), "portfolio")
+    parts.tranche_losses(page, "E21", "model", (0, 0.1, 0.15, 0.2, 0.25, 1), "portfolio_in_use")
     independent = parts.model_call("gaussian", correlation=0, **sweeps.POOL_KEYS)
     curves = {
-        "Binomial expansion": tails.exceeding("model", "horizon", "portfolio"),
-        "Independent bonds": tails.exceeding(independent, "horizon", "portfolio"),
+        "Binomial expansion": tails.exceeding("model", "horizon", "portfolio_in_use"),
+        "Independent bonds": tails.exceeding(independent, "horizon", "portfolio_in_use"),
     }
-    tails.of_the_study(page, work, "E5:I19", "model", curves, "portfolio")
+    tails.of_the_study(page, work, "E5:I19", "model", curves, "portfolio_in_use")
     _sector_sizes(page)
     sweeps.senior_risk(page, SWEEP, range(20, 61, 5), ("J5:M19", "N5:Q19"))
     pools.summary_page(book, "horizon")
-    guard = pools.tape_page(book, pools.specimen())
+    tape = tapes.add_pages(book, pools.specimen())
     page.lines("The model", ABOUT)
-    parts.checks(page, "model,portfolio", [guard])
+    parts.checks(page, "model,portfolio_in_use", tape.guards, doubts=[tape.doubt])
     return parts.finish(book)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workbooks.source import deals, parts, pools, sweeps
+from workbooks.source import deals, parts, pools, sweeps, tapes
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import GENERAL, PERCENT_1, PERCENT_2, TEXT, TWO, WHOLE
 from xlcontagion.portfolio.agency import RATINGS
@@ -53,13 +53,14 @@ def template() -> Template:
         ("Caa1 and below (% of par)", "caa_share", PERCENT_1),
     ]
     pools.summary_page(book, "maturity", figures, "unrated_as")
-    guard = pools.tape_page(book, _tape(), (TEXT, TEXT, WHOLE, GENERAL))
+    tape = tapes.add_pages(book, _tape(), (TEXT, TEXT, WHOLE, GENERAL))
     page.lines("The model", ABOUT)
     parts.checks(
         page,
-        "contagion_model,portfolio",
-        [guard, parts.overflow(notes, "notes", columns=1, rows=2)],
+        "contagion_model,portfolio_in_use",
+        [*tape.guards, parts.overflow(notes, "notes", columns=1, rows=2)],
         needs=("INDEX(note_names,1)", "the deal, the notes and the diversity table"),
+        doubts=[tape.doubt],
     )
     return parts.finish(book)
 
@@ -117,7 +118,7 @@ def _inputs(page: Page, work: Page) -> None:
 
 
 def _side_by_side(page: Page) -> None:
-    results = {label: f"XC_CBO({model},deal,notes,portfolio)" for label, model in MODELS.items()}
+    results = {label: f"XC_CBO({model},deal,notes,portfolio_in_use)" for label, model in MODELS.items()}
     rest = Array(
         deals.dashed(results["BET"], "average_life, break_even", MOST_NOTES),
         Column("Average life (years)", TWO),
@@ -134,7 +135,7 @@ def _sizing(page: Page) -> None:
             f"Largest size, {label} (% of par)",
             f"{label.lower()}_size",
             f'=IF(ISNA(MATCH(sized_note,note_names,0)),"no such note",IFERROR(XC_CBO_SIZE({model},deal,notes,'
-            'sized_note,target,portfolio)/par,"not reached"))',
+            'sized_note,target,portfolio_in_use)/par,"not reached"))',
             PERCENT_2,
         )
         for label, model in MODELS.items()

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from workbooks.source import deals, parts, pools
+from workbooks.source import deals, parts, pools, tapes
 from workbooks.source.kit.charts import Axis, Chart
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import DATE, GENERAL, ONE, PERCENT, PERCENT_1, PERCENT_2, PERCENT_3, TEXT, TWO, WHOLE
@@ -52,7 +52,7 @@ def template() -> Template:
     notes = _deal_page(book, work)
     _pool_tests(page)
     _structure(page)
-    results = {label: f"XC_CBO({model},deal,notes,portfolio)" for label, model in MODELS.items()}
+    results = {label: f"XC_CBO({model},deal,notes,portfolio_in_use)" for label, model in MODELS.items()}
     columns = deals.side_by_side(results, MOST_NOTES)
     page.table("P5", "Indicated rating, expected loss and mean return", MOST_NOTES, columns, show="notes")
     _equity(page, results)
@@ -63,7 +63,8 @@ def template() -> Template:
     figures = [(label, key, number_format) for label, key, number_format, *_ in (TESTS[0], *TESTS[2:7])]
     pools.summary_page(book, "default_horizon", figures, "unrated_as", "valuation_date")
     formats = (TEXT, TEXT, WHOLE, GENERAL, PERCENT, GENERAL, PERCENT_2, PERCENT_2, DATE)
-    guards = [pools.tape_page(book, pools.loans(TODAY), formats), parts.overflow(notes, "notes", columns=1, rows=1)]
+    tape = tapes.add_pages(book, pools.loans(TODAY), formats)
+    guards = [*tape.guards, parts.overflow(notes, "notes", columns=1, rows=1)]
     page.lines("The model", ABOUT)
     said = Array(parts.pick(results["Contagion"], "note", MOST_NOTES), Column("Remarks", TEXT, "remarks"))
     warns = Column("Warns", GENERAL, "warns", '=IF(ISNUMBER(SEARCH("Warning",@remarks)),1,0)')
@@ -72,9 +73,8 @@ def template() -> Template:
     guards.append(
         f'IF(ISNUMBER({found}),"Warning in the row of "&INDEX(note_names,{found})&". "&INDEX(remarks,{found}),'
     )
-    parts.checks(
-        page, "model,portfolio", guards, rows=6, needs=("INDEX(note_names,1)", "the deal, the notes and the tape")
-    )
+    needs = "INDEX(note_names,1)", "the deal, the notes and the tape"
+    parts.checks(page, "model,portfolio_in_use", guards, rows=6, needs=needs, doubts=[tape.doubt])
     return parts.finish(book)
 
 
@@ -179,14 +179,14 @@ def _structure(page: Page) -> None:
         for what in ("ratio", "cushion")
     ]
     both = [
-        Array(deals.dashed("XC_CBO_STRUCTURE(deal,notes,portfolio)", wanted, MOST_NOTES), *columns),
+        Array(deals.dashed("XC_CBO_STRUCTURE(deal,notes,portfolio_in_use)", wanted, MOST_NOTES), *columns),
         Array(deals.dashed(_yields("cdr"), "break_even_cdr", MOST_NOTES), Column("Break-even CDR (%)", PERCENT_1)),
     ]
     page.table("G5", "The capital structure", MOST_NOTES, both, show="structure")
 
 
 def _yields(cdr: str) -> str:
-    return f"XC_CBO_YIELD(flow_deal,notes,{cdr},portfolio)"
+    return f"XC_CBO_YIELD(flow_deal,notes,{cdr},portfolio_in_use)"
 
 
 def _equity(page: Page, results: dict[str, str]) -> None:
@@ -237,7 +237,7 @@ def _scenarios_page(book: Template, work: Page) -> None:
         )
     book.define("show_margin_against_cdr", page.box((top, left), len(rates) + 1, MOST_NOTES + 2))
     page.fields("B13", "The scenario below", [Field("Default rate (CDR, %)", "cdr", 0.02, PERCENT_1)], span=2)
-    flows = 'XC_CBO_FLOWS(flow_deal,notes,cdr,portfolio,"cdr")'
+    flows = 'XC_CBO_FLOWS(flow_deal,notes,cdr,portfolio_in_use,"cdr")'
     pool = [
         Column("Years", TWO, "flow_years"),
         Column("Performing par", WHOLE, "performing_par"),
@@ -272,9 +272,8 @@ def _simulation_page(book: Template, work: Page) -> None:
     book.presses.append("Run deal")
     page.fields("B4", "Inputs", [Field("Paths", "paths", 20_000, WHOLE)])
     page.button("B7:C8", "Run deal")
-    page.verdict(
-        "B9:C9", "=XC_STATUS(deal_stamp,model,simulated_deal,notes,portfolio,yardstick_model)", "status_of_the_run"
-    )
+    status = "=XC_STATUS(deal_stamp,model,simulated_deal,notes,portfolio,yardstick_model,portfolio_mapping)"
+    page.verdict("B9:C9", status, "status_of_the_run")
     results = {"BET": "yardstick_results", "Contagion": "deal_results"}
     for label, name in results.items():
         work.output(None, f"Run deal: {label}", name, MOST_NOTES + 1, [TEXT, *[GENERAL] * 12], header=True)

@@ -1,6 +1,6 @@
 """Farina and Giacometti's infection with immunization."""
 
-from workbooks.source import fitting, parts, pools, quotes, sweeps
+from workbooks.source import fitting, parts, pools, quotes, sweeps, tapes
 from workbooks.source.kit.charts import Axis, Chart, Series
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import GENERAL, PERCENT, PERCENT_1, PERCENT_2, PERCENT_3, TEXT, WHOLE
@@ -13,7 +13,7 @@ SOURCE = (
     "Source: G. Farina and R. Giacometti, Portfolio loss modeling: an infectious framework (2016). "
     "The obligors are invented."
 )
-SWEEP = sweeps.Sweep("pool_model", "contagion_share", "Contagion share (%)", "portfolio")
+SWEEP = sweeps.Sweep("pool_model", "contagion_share", "Contagion share (%)", "portfolio_in_use")
 MOST_NAMES = 250
 
 
@@ -38,14 +38,16 @@ def template() -> Template:
     page.fields("B5", "Inputs", fields)
     keys = {key: key for key in ("infectivity", "contagion_share", "recovery")}
     parts.model_block(work, "The model", "pool_model", "immunization", keys)
-    count = Field("Names on the tape", "index_names", '=VLOOKUP("obligors",XC_PORTFOLIO(portfolio),2,FALSE)', WHOLE)
-    statistics = parts.loss_statistics("pool_model", "horizon", "confidence", "portfolio")
+    count = Field(
+        "Names on the tape", "index_names", '=VLOOKUP("obligors",XC_PORTFOLIO(portfolio_in_use),2,FALSE)', WHOLE
+    )
+    statistics = parts.loss_statistics("pool_model", "horizon", "confidence", "portfolio_in_use")
     page.fields("B21", "Results at the horizon", [count, *statistics], show="results")
-    parts.tranche_losses(page, "E21", "pool_model", (0, 0.03, 0.06, 0.09, 0.12, 1), "portfolio")
+    parts.tranche_losses(page, "E21", "pool_model", (0, 0.03, 0.06, 0.09, 0.12, 1), "portfolio_in_use")
     sweeps.tail(page, work, SWEEP, 0)
     _sources(page, work)
     _against_share(page)
-    guard = pools.tape_page(
+    tape = tapes.add_pages(
         book, pools.index_constituents(), (TEXT, TEXT, WHOLE, GENERAL), "Give spreads, pd or ratings."
     )
     _names_page(book)
@@ -53,11 +55,13 @@ def template() -> Template:
         "The model",
         [MODEL, "Ratings are indications only.", SOURCE],
     )
-    parts.checks(page, "pool_model,portfolio", [guard])
+    parts.checks(page, "pool_model,portfolio_in_use", tape.guards, doubts=[tape.doubt])
 
     held = {"infectivity": "=infectivity", "contagion_share": "=index_share", "recovery": "=recovery"}
     work.block(None, "The model to fit", "model", {"model": "immunization", **held, **fitting.SKEW})
-    pool = fitting.Pool(parts.echo([count, parts.recovery()]), portfolio="portfolio", guards=[guard])
+    pool = fitting.Pool(
+        parts.echo([count, parts.recovery()]), portfolio="portfolio_in_use", guards=tape.guards, doubts=[tape.doubt]
+    )
     pool = fitting.with_contagion_share(pool)
     about = [
         "The fit scales the tape's spreads to the index, and holds the contagion. Paste the real constituents before "
@@ -77,14 +81,16 @@ def template() -> Template:
 
 
 def _sources(page: Page, work: Page) -> None:
-    top = 'XC_PICK(XC_LOSS_STATS(pool_model,horizon,0.99,portfolio),"value_at_risk")'
-    unit = parts.loss_per_default("pool_model", "horizon", "portfolio", "index_names")
-    parts.loss_buckets(work, "Loss", "XC_LOSS_DIST(pool_model,horizon,portfolio,{})", top, unit)
+    top = 'XC_PICK(XC_LOSS_STATS(pool_model,horizon,0.99,portfolio_in_use),"value_at_risk")'
+    unit = parts.loss_per_default("pool_model", "horizon", "portfolio_in_use", "index_names")
+    parts.loss_buckets(work, "Loss", "XC_LOSS_DIST(pool_model,horizon,portfolio_in_use,{})", top, unit)
     rows = parts.BUCKETS + 1
     sources = [
         Column(header, PERCENT_3, f"{header.lower()}_probabilities") for header in ("Direct", "Contagion", "Total")
     ]
-    split = parts.pick("XC_LOSS_SPLIT(pool_model,horizon,portfolio,loss_edges)", "direct, contagion, total", rows)
+    split = parts.pick(
+        "XC_LOSS_SPLIT(pool_model,horizon,portfolio_in_use,loss_edges)", "direct, contagion, total", rows
+    )
     edges = Column("Loss up to (% of pool)", PERCENT_2, content="=@loss_edges")
     work.table(None, "Probability of each loss, by source (%)", rows, [edges, Array(split, *sources)])
     series = [source.name for source in sources]
@@ -104,7 +110,7 @@ def _against_share(page: Page) -> None:
     }
     columns = [
         Array(
-            f"={SWEEP.grid('XC_LOSS_STATS', 'shares', 'horizon,confidence,portfolio', key)}",
+            f"={SWEEP.grid('XC_LOSS_STATS', 'shares', 'horizon,confidence,portfolio_in_use', key)}",
             Column(f"{label} (%)", PERCENT_2, f"sweep_{key}"),
         )
         for key, label in measures.items()
@@ -140,5 +146,5 @@ def _names_page(book: Template) -> None:
         "B4",
         "Names",
         MOST_NAMES,
-        [Array(parts.pick("XC_NAMES(pool_model,horizon,portfolio)", wanted, MOST_NAMES), *columns)],
+        [Array(parts.pick("XC_NAMES(pool_model,horizon,portfolio_in_use)", wanted, MOST_NAMES), *columns)],
     )

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from workbooks.source import fitting, parts, pools, sweeps
+from workbooks.source import fitting, parts, pools, sweeps, tapes
 from workbooks.source.kit.layout import Field, Template
 from workbooks.source.kit.styles import PERCENT_1
 
-TAPE = "tape"  # under the name portfolio, Calibrate would take it for the index
+TAPE = "tape_in_use"
 MODEL = (
     "A bond defaults directly, or is infected by a direct default in its own industry. The "
     "direct probability is solved "
@@ -30,13 +30,14 @@ def template() -> Template:
     sweeps.tail(page, work, SWEEP, 0)
     sweeps.distributions(page, work, SWEEP, (0, 0.1, 0.2, 0.3, 0.4))
     sweeps.senior_risk(page, SWEEP, [step / 20 for step in range(9)])
-    guard = pools.tape_page(book, pools.specimen(), name=TAPE)
+    # Under the name portfolio, Calibrate would take it for the index.
+    tape = tapes.add_pages(book, pools.specimen(), name="tape")
     invented = (
         "The obligors are invented. A tape's ratings or recoveries replace those typed here. Ratings are "
         "indications only. #N/A marks an infection too strong for the safest name."
     )
     page.lines("The model", [MODEL, invented, SOURCE])
-    parts.checks(page, f"pool_model,{TAPE}", [guard])
+    parts.checks(page, f"pool_model,{TAPE}", tape.guards, doubts=[tape.doubt])
     about = [
         f"Here the index is one sector of equal names, with the share of contagion held. {fitting.BY_SKEW}",
         SOURCE,
