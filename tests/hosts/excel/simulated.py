@@ -58,6 +58,8 @@ End Sub
 Sub CalculateAgain(source)
     If onCalculate <> "" Then source.Value2 = Application.Run(onCalculate)
 End Sub
+Sub FitRows(target)
+End Sub
 Function AskForCell(question) As Range
     If chosenCell <> "" Then Set AskForCell = Range(chosenCell)
 End Function

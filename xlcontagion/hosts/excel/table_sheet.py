@@ -33,7 +33,7 @@ class Step(NamedTuple):
 
 
 def steps(table: Grid, sheet: str, address: str, can_spill: bool) -> list[Step]:
-    """`table` holds the cells at that address of that sheet. Formulas come last, so that each is calculated once."""
+    """`table` holds the cells at that address of that sheet. A formula comes after the cells that it reads."""
     if is_blank(table):
         raise InputError("Select a table, or one of its cells, first.")
     reading = likeliest_reading(table)
@@ -112,8 +112,8 @@ def _field_list(top: int) -> Iterator[Step]:
 def _view(arguments: str, rows: int) -> Iterator[Step]:
     area = _area(_HEADER_ROW + 1, _VIEW_COLUMN, rows, len(_VIEWED))
     yield from _texts(_HEADER_ROW - 1, _VIEW_COLUMN, [["How it is read now"], _VIEWED], "bold")
-    yield Step("wrap", area._replace(left=area.right).cells)
     yield Step("array", area.cells, f'=XC_PICK(XC_COLUMNS({arguments}),"{",".join(_VIEWED)}",{rows})')
+    yield Step("wrap", area.cells)
 
 
 def _room(table: Grid, reading: Reading) -> tuple[int, int]:

@@ -59,6 +59,10 @@ Public Sub CalculateAgain(ByVal source As Range)
     source.Calculate
 End Sub
 
+Public Sub FitRows(ByVal target As Range)
+    target.EntireRow.AutoFit
+End Sub
+
 ' Nothing, if the user cancels.
 Public Function AskForCell(ByVal question As String) As Range
     On Error Resume Next

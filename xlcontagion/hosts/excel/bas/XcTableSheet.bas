@@ -61,8 +61,11 @@ Private Sub TakeStep(ByVal sheet As Worksheet, ByVal what As String, ByVal where
     Select Case what
         Case "text": target.Value2 = "'" & detail
         Case "bold": target.Font.Bold = True
-        Case "wrap": target.WrapText = True
         Case "width": target.ColumnWidth = detail
+        Case "wrap"
+            target.WrapText = True
+            target.HorizontalAlignment = xlLeft
+            FitRows target
         Case "input"
             target.Font.Color = RGB(0, 0, 255)
             target.Interior.Color = RGB(255, 249, 224)
