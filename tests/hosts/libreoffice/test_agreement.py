@@ -41,13 +41,15 @@ def recalculated(tmp_path_factory):
     cells |= INPUTS | {f"N{4 * i + 1}:N{4 * i + 1}": f"={formula}" for i, formula in enumerate(RULES)}
     books = {"home_made": Workbook.open(write_book(folder / "source.xlsx", cells, model="A1:B5"))}
     books |= {name: Workbook.open(templates.path(name)) for name in templates.names()}
+    books["mapped"] = Workbook.open(templates.path("bet"))
+    books["mapped"].set("portfolio_mapping", [["header", "field", "unit"], ["notional", None, "thousands"]])
     for name, book in books.items():
         book.save(folder / f"{name}.xlsm")
     saved = harness.recalculate([folder / f"{name}.xlsm" for name in books], folder)
     return dict(zip(books, zip(books.values(), saved, strict=True), strict=True))
 
 
-@pytest.mark.parametrize("name", ["home_made", *templates.names()])
+@pytest.mark.parametrize("name", ["home_made", "mapped", *templates.names()])
 def test_libreoffice_agrees_with_calc(recalculated, name):
     book, saved = recalculated[name]
     assert any(formula.is_ours for formula in book.computed)
