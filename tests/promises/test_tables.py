@@ -31,7 +31,7 @@ CORRECTED = {
 }
 # By a phrase of the warning, how many tables now rightly draw one.
 NEWLY_DOUBTED = {
-    "all their rows make one pool": 1,
+    "the same rows come again": 1,
     "may be months": 1,
     "that cell alone makes": 1,
     "no column is read as the names": 1,

@@ -287,3 +287,46 @@ def test_on_the_command_line(tmp_path, capsys):
     assert main(["portfolio", str(tape), "--mapping", str(mapping), "--horizon", "1"]) == 0
     lines = {" ".join(line.split()) for line in capsys.readouterr().out.splitlines()}
     assert {"Par 400,000.00", "Default probability 0.6000%", "Recovery 55.00%"} <= lines
+
+
+@pytest.mark.parametrize(
+    ("kind", "table", "said"),
+    [
+        ("portfolio", [["Year", "Name", "Par"], *([y, n, 1] for y in (2023, 2024) for n in "ABC")], "'Year' holds"),
+        ("portfolio", [["Name", "Spread", "Maturity", "comp_rating"], ["A", 350, 5, "B2"]], "not a margin"),
+        ("default_table", [["Rating", 1, 3], ["A2", 0.05, 0.3], ["Baa2", 0.17, 0.83]], "far above the idealized"),
+        ("default_table", [["Idealized expected loss"], ["Rating", 1, 3], ["B2", 0.04, 0.085]], "as default rates"),
+        ("notes", [["Class", "Size", "Coupon"], ["B", 40, "S+200"], ["A", 140, "S+140"], ["Sub", 20]], "sort them"),
+        ("quotes", [["Tranche", "Maturity", "Upfront", "Coupon"], ["7-15%", 5, 0.8, 100]], "hard to believe"),
+        ("curve", [["Type", "Tenor", "Rates"], ["S", "2Y", 0.02], ["S", "5Y", 0.03]], "'Type' says"),
+    ],
+)
+def test_what_a_table_shows_against_its_reading_is_warned_of(kind, table, said):
+    assert said in clean(table, kind)[1]
+
+
+def test_a_refusal_of_repeated_rows_names_the_column_that_parts_them():
+    notes = [["deal_name", "Class", "Size"], *([deal, name, 5] for deal in "XY" for name in ("A", "Sub"))]
+    with refused("give 'deal_name' a keep"):
+        clean(notes, "notes")
+
+
+def test_a_default_study_as_it_is_published():
+    study = [
+        ["Rating", "1-yr cum", "3-yr cum"],
+        ["B", 2.93, 10.46],
+        ["CCC/C", 26.12, 41.32],
+        ["All rated", 1.5, 4.1],
+        ["Junk", 3.5, 9.6],
+    ]
+    found = clean(study, "default_table", ["Rating", None, None, "not All rated; Junk"])[0]
+    assert (found["rating"], found["pd 3Y"]) == (["B2", "Caa or lower"], pytest.approx([0.1046, 0.4132]))
+
+
+def test_a_value_in_a_mapping_with_no_header_row():
+    assert call("XC_TABLE", [["Name"], ["Ash"]], "portfolio", [[None, "recovery", None, None, 0.4]])[1] == ["Ash", 0.4]
+
+
+def test_zero_rates_that_are_compounded_yearly():
+    curve = [["Tenor", "Zero Rate (annually compounded)"], ["1Y", 4], ["5Y", 5]]
+    assert clean(curve, "curve") == ({"tenor": [1, 5], "zero_rate": pytest.approx(np.log([1.04, 1.05]))}, "")

@@ -80,7 +80,7 @@ def test_every_warning_is_settled_by_the_mapping_that_it_asks_for(kind):
 
 
 UNUSED = {
-    "Analyst": "P", "Lien": "First", "Seniority": "Senior", "SOFR Floor": 0.5, "Country": "US", "Trader": "AB",
+    "Analyst": "P", "Lien": "First", "Seniority": "Senior", "SOFR Cap": 0.5, "Country": "US", "Trader": "AB",
     "Cov-Lite": "Y", "Updated": "2025-03-28", "Gearing": 2, "Comment": "see memo", "Source": "Dealer", "Depth": 7,
 }  # fmt: skip
 SMALL = [table for table in RECORDED if table[0] in ("portfolio", "quotes", "positions", "curve", "skew")]

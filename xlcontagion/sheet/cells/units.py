@@ -84,6 +84,9 @@ def _as_stated(sizes: Array, quantity: Quantity, stated: str) -> Choice:
     scores = {unit: disbelief(typical(sizes), unit, quantity) for unit in quantity.units if unit in PER_WHOLE}
     if stated == "%" and sizes.max() <= (2 if quantity.by_cell else 1):
         unit, rival = sorted(("%", "decimal"), key=scores.__getitem__)
+        if scores[rival] <= 0 and quantity.believable:  # most figures lie in the upper part of their range
+            usual = quantity.believable[0] ** 0.4 * quantity.believable[1] ** 0.6 / PER_WHOLE[quantity.unit]
+            unit, rival = ("decimal", "%") if typical(sizes) < 10 * usual else ("%", "decimal")
         return Choice(unit) if scores[unit] <= 0 < scores[rival] else _either(sizes, unit, rival)
     rival = min(scores, key=scores.__getitem__)
     is_far = scores[stated] > _FAR and scores[rival] <= 0 and quantity.unit != "years"

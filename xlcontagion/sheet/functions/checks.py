@@ -168,7 +168,7 @@ def xc_status(
 
     For Calibrate the inputs are `model`, `quotes`, `rate`, `portfolio`, `terms`, `fit_keys`; for Run scenarios,
     `model`, `positions`, `scenarios`, `rate`, `portfolio`, `terms`, `quotes`; for Run deal, `model`, `simulated_deal`,
-    `notes`, `portfolio`, `yardstick_model`. Leave out those the workbook lacks.
+    `notes`, `portfolio`, `yardstick_model`. Last comes `portfolio_mapping`. Leave out those the workbook lacks.
     """
     stamps = [cell for row in result or [] for cell in row if isinstance(cell, str) and cell.startswith("inputs-")]
     if not stamps:

@@ -57,12 +57,11 @@ def likeliest_reading(table: Grid, mapping: tuple[Entry, ...] = ()) -> Reading:
             return -99
         sources = reading.table.sources.values()
         known = {label for source in sources if not source.by_position for label in source.labels}
+        is_faceless = kind.name == "portfolio" and not reading.table.sources.keys() & {"name", "notional"}
         missing = sum(column.status == "missing" for column in reading.columns)
-        return (
-            len(known) - 1.5 * (missing + reading.frame.is_turned)
-            if known and not (reading.refusal and len(known) < len(sources) and kind.by_position)
-            else -9
-        )
+        if not known or (kind.by_position and reading.refusal and reading.frame.titles):
+            return -9  # a row of data can pass for a header of years, and the real header for a title
+        return len(known) - 1.5 * (missing + reading.frame.is_turned + is_faceless)
 
     kind = max(table_kinds().values(), key=merit)
     reading = read(table, kind, kind.name, mapping)

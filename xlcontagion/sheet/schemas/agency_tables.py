@@ -1,26 +1,26 @@
 """Ranges that replace the agency's tables."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from xlcontagion.errors import InputError
-from xlcontagion.portfolio.agency import DefaultTable
+from xlcontagion.portfolio.agency import IDEALIZED, RATINGS, DefaultTable
 from xlcontagion.portfolio.diversity import DiversityTable
 from xlcontagion.portfolio.holdings import tenor_column
 from xlcontagion.quantities import NUMBER, SHARE
 from xlcontagion.remarks import report
 from xlcontagion.sheet.cells.grids import Cell, Grid, filled_cells
-from xlcontagion.sheet.cells.numbers import shown, text_of
+from xlcontagion.sheet.cells.numbers import is_number, number_of, shown, text_of
 from xlcontagion.sheet.cells.words import vocabulary
 from xlcontagion.sheet.schemas import common
-from xlcontagion.sheet.tables.clean import Table
+from xlcontagion.sheet.tables.clean import Doubt, Table
 from xlcontagion.sheet.tables.declarations import Clue, Field, Kind, Qualifier, Sign
 from xlcontagion.sheet.tables.reading import read
 
-_LOWEST = "Ca or lower"  # indentures give Ca and C one row
+_LOWEST = {"Ca or lower": RATINGS[-2:], "Caa or lower": RATINGS[-5:]}  # indentures and studies give these one row
 _MOST_ROWS = 5_000
 _YEAR = Qualifier(
     "5Y",
@@ -30,8 +30,8 @@ _YEAR = Qualifier(
 
 
 def _rating(cell: Cell) -> str:
-    is_lowest = re.fullmatch(r"ca ?(?:[-/,&]|or|and) ?(?:c|lower|below)", text_of(cell).lower())
-    if (rating := _LOWEST if is_lowest else common.rating(cell)) is None:
+    lowest = re.fullmatch(r"(ca|caa|ccc) ?(?:[-/,&\u2013]|or|and|to) ?(?:c|lower|below)", text_of(cell).lower())
+    if (rating := ("Ca or lower" if lowest[1] == "ca" else "Caa or lower") if lowest else common.rating(cell)) is None:
         raise InputError(f"is {shown(cell)}, which is not a rating")
     return rating
 
@@ -78,6 +78,20 @@ def _cumulative(table: Table) -> Table:
     return table.without("measure")
 
 
+def _has_rates(row: list[Cell]) -> bool:
+    """Years are whole quarters."""
+    figures = [number_of(cell).value for cell in row if is_number(cell)]
+    return common.holds_ratings(filled_cells([row])[:1]) or any(figure % 0.25 for figure in figures)
+
+
+def _out_of_scale(table: Table) -> Iterator[Doubt]:
+    """Beside the idealized rates, since a table of high ratings in per cent has nothing above 1."""
+    name, years = list(_years(table).items())[-1]
+    usual = [IDEALIZED.by(_LOWEST.get(rating, [rating])[0], years) for rating in table.texts("rating")]
+    if not table.source(name).stated and np.median(table.numbers(name) / usual) > 20:
+        yield table.doubt(name, "unit", "is read as decimals, but is then far above the idealized rates.")
+
+
 def _rising(table: Table) -> Table:
     start = "units" if table.has("units") else "issuers"
     table = _ordered(table, start)
@@ -93,7 +107,7 @@ def _whole_codes(table: Table) -> Table:
 
 _RATING = Field(
     "rating",
-    "`Ca or lower` stands for Ca and C",
+    "`Ca or lower`, `Caa-C` and `CCC/C` stand for several",
     _rating,
     clues=(Clue(holds=lambda c: common.holds_ratings(c.distinct)),),
 )
@@ -119,7 +133,7 @@ DEFAULT_TABLE = Kind(
             "By that year; by one year if there is none",
             replace(SHARE, ordinary=None),
             "default rate, default probability",
-            "cumulative marginal",
+            "cumulative cum marginal average avg rate rates",
             (common.HORIZON, _YEAR),
             implied_by="qualifier",
             holds=lambda column: column.has_figures,
@@ -134,13 +148,20 @@ DEFAULT_TABLE = Kind(
     (("rating",), ("pd",)),
     _MOST_ROWS,
     (_cumulative,),
+    (_out_of_scale,),
     signs=(
+        Sign(
+            "they are read as default rates",
+            r"expected loss|loss rates?|surviv|transition",
+            within=("titles",),
+            of="pd",
+        ),
         Sign(
             "has no place in the row of years", when=lambda column, table: not column.title, about="field", refuses=True
         ),
     ),
     by_position=lambda count: ("rating", *(f"pd {year}Y" for year in range(1, count))),
-    is_data=lambda row: common.holds_ratings(filled_cells([row])[:1]),
+    is_data=_has_rates,
 )
 DIVERSITY_TABLE = _two_columns(
     "diversity_table",
@@ -178,9 +199,7 @@ def _table(grid: Grid, kind: Kind, argument: str) -> Table:
 
 
 def _rows_by_rating(table: Table) -> dict[str, int]:
-    return {
-        r: row for row, text in enumerate(table.texts("rating")) for r in (("Ca", "C") if text == _LOWEST else [text])
-    }
+    return {r: row for row, text in enumerate(table.texts("rating")) for r in _LOWEST.get(text, [text])}
 
 
 def read_default_table(grid: Grid, argument: str) -> DefaultTable:

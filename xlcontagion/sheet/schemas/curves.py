@@ -31,6 +31,11 @@ from xlcontagion.sheet.tables.reading import read
 _OVERNIGHT = {"on": 1, "overnight": 1, "tn": 2, "sn": 3, "sw": 7, "spot": 0, "today": 0}
 _MEASURES: tuple[Measure, ...] = ("factor", "zero_rate", "par_rate")
 _BY_COLUMN = (common.a_row_for_each_tenor("tenor"),)
+_TYPES = {
+    "annual": r"^annual$|(?<!semi.)(?<!semi)annual\w* compound|compounded annually",
+    "zero": r"\b(?:zero|spot)\b",
+    "par": r"\b(?:par|swap rates?)\b",
+}
 _AS_ZEROS = "the rates are read as continuously compounded zero rates"
 
 
@@ -40,9 +45,10 @@ def _overnight(column: Column) -> dict[Cell, Said]:
 
 
 def _curve_type(cell: Cell) -> str:
-    if found := re.search(r"\b(?:(zero|spot)|(par|swap))\b", text := text_of(cell).lower()):
-        return "zero" if found[1] or re.search(r"\b(?:zero|spot)\b", text) else "par"
-    raise InputError(f"is '{text_of(cell)}', but must be zero or par")
+    for name, words in _TYPES.items():
+        if re.search(words, text_of(cell).lower()):
+            return name
+    raise InputError(f"is '{text_of(cell)}', but must be zero, annual or par")
 
 
 def _with_one_measure(table: Table) -> Table:
@@ -56,6 +62,8 @@ def _with_one_measure(table: Table) -> Table:
             table = table.noting(table.doubt("rate", "note", "is read as par swap rates, paid yearly."))
         elif not types - {None}:
             table = table.noting(*_unlabelled(table))
+    if "annual" in types:
+        table = table.having("zero_rate", np.log1p(table.numbers("zero_rate")))
     misses = np.abs(np.exp(-table.numbers("zero_rate") * times) - table.numbers("factor")) / np.maximum(times, 1)
     agree = table.has("zero_rate") and not np.any(misses > 1e-4) and np.all(times < FIRST_SERIAL)
     measure = "zero_rate" if agree else next(filter(table.has, _MEASURES))
@@ -150,9 +158,9 @@ CURVE = Kind(
         ),
         Field(
             "curve_type",
-            "`zero` or `par`. A title may say it",
+            "`zero`; `annual`, for zero rates compounded yearly; or `par`. A title may say it",
             _curve_type,
-            in_titles=r"\b(?:zero|spot|par|swap rates?)\b",
+            in_titles="|".join(_TYPES.values()),
         ),
     ),
     (("tenor", "date"), ("zero_rate", "rate", "par_rate", "factor")),
@@ -163,7 +171,7 @@ CURVE = Kind(
             Sign(_AS_ZEROS, text, when=lambda c, t: not t.has("factor"), within=within, of=field, about="field")
             for field in ("rate", "zero_rate")
             for text, within in (
-                (r"annual|semi|quarterly|simple|\bpar\b|swap", ("unused",)),
+                (r"annual|semi|quarterly|simple|\bpar\b|swap|^s$", ("unused",)),
                 (r"^(?!.*\b(?:zero|spot)\b).*\b(?:forwards?|fwds?)\b", ("titles",)),
             )
         ),
@@ -174,8 +182,10 @@ CURVE = Kind(
             within=("titles",),
             of="rate",
         ),
+        Sign(_AS_ZEROS, header=r"semi|quarterly|simple", within=("rate", "zero_rate"), about="field"),
         Sign("is not read. Type each tenor with its unit, such as 6M", header=r"\bunits?\b", about="field"),
     ),
+    identity=("tenor",),
     bystanders=vocabulary("date days year years yearfrac fraction time market par swap forward fwd change chg rate"),
     by_position=lambda count: ("tenor", "rate") if count == 2 else (),
     is_data=lambda row: (

@@ -22,7 +22,7 @@ _VERBS = {
 _PROTECTION, _RISK = vocabulary("protection prot cds"), vocabulary("risk credit exposure")
 _LABELS = vocabulary("rating class seniority tier book desk trader status grade region series type category")
 _SAYS_SOLD = r"\b(?:sell|sells|sold|seller|short|wrote|written|long (?:credit )?risk)\b"
-_AS_BOUGHT = "a positive notional is read as protection bought"
+_AS_BOUGHT = "a positive notional is read as protection bought. If it is sold, give the field side the value sell"
 _SIDES = ("protection", "risk", "long_short", "side")
 
 

@@ -27,6 +27,7 @@ _POINT = r"(\d{1,3}(?:[.,]\d+)?|\.\d+) ?%?"
 _SPAN = rf"{_POINT} ?(?:-|\u2013|\u2014|to|/|;|, ) ?{_POINT}"
 _TRANCHE_TEXTS = (
     re.compile(rf"(?:[a-z][\w.]*:? )*[\[(]?{_SPAN}[\])]? ?%?(?: \(?[a-z ]+\)?)?"),
+    re.compile(r"(?:[a-z]+_)+(\d{1,3})_(\d{1,3})"),
     re.compile(r"[\[(]([\d]*\.?\d+)%?,(\d*\.?\d+)%?[\])] ?%?"),  # [0,3], as papers write it
 )
 _KIND_WORDS = {
@@ -255,10 +256,13 @@ def located(table: Table) -> Table:
     is_whole = np.array([kind in ("index", "cds") for kind in kinds])
     is_part = (attach > 0) | ((detach > 0) & (detach < 1))
     table.refuse(is_whole & is_part, "instrument", "field", "covers the whole pool. Clear its attach and detach.")
-    hint = "text such as 3-6% (without the % sign Excel makes it a date), or the instrument index."
-    named = "attach" if table.has("attach") else "tranche"
+    hint = "or text such as 3-6% (without the % sign Excel makes it a date), or say index."
+    named = next(filter(table.has, ("attach", "tranche")), "instrument")
     table.refuse(
-        ~is_whole & np.isnan(attach + detach), named, "field", f"does not give attach and detach. Give them, {hint}"
+        ~is_whole & np.isnan(attach + detach),
+        named,
+        "field",
+        f"does not give attach and detach. Give those two columns, {hint}",
     )
     table.refuse(
         ~is_whole & ((detach - attach < SAME_POINT) | (detach > 1)),

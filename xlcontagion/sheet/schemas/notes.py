@@ -168,9 +168,15 @@ def _checked(table: Table) -> Table:
 
 def _out_of_order(table: Table) -> Iterator[Doubt]:
     """The rows' order is the order of payment."""
-    names, text = table.texts("name"), "Notes are paid in the order listed, the most senior first."
+    names, text = table.texts("name"), "Notes are paid in the order listed, so sort them with the most senior first."
     notches = np.array([RATINGS.index(rating) if rating else np.nan for rating in table.texts("rating")])
-    for name, seniority, slack in (("rating", -notches, 1), ("oc", table.numbers("oc"), 1e-9)):
+    floating = np.where([bool(fixed) for fixed in table.texts("fixed")], np.nan, table.numbers("spread"))
+    floating[(floating == 0) | (np.arange(len(names)) == len(names) - 1)] = np.nan
+    for name, seniority, slack in (
+        ("rating", -notches, 1),
+        ("oc", table.numbers("oc"), 1e-9),
+        ("spread", -floating, 0.0025),
+    ):
         best_above = np.fmin.accumulate(seniority)
         if (row := first_true(seniority > best_above + slack)) is not None:
             yield table.doubt(name, "rows", f"is that of a more senior note than one above {names[row]}. {text}", row)
@@ -282,6 +288,9 @@ NOTES = Kind(
             _rating,
             "moody's rating, moody's, s&p rating, s&p, fitch rating, fitch",
             "ratings expected current original",
+            clues=(
+                Clue(holds=lambda column: column.words & {"rating", "rtg"} and common.holds_ratings(column.distinct)),
+            ),
             holds=lambda column: common.holds_ratings(column.distinct),
         ),
     ),
@@ -304,6 +313,7 @@ NOTES = Kind(
         "rating ratings moodys sp fitch wal life subordination enhancement ce sub thickness share attach detach "
         "attachment detachment maturity date original initial result actual level cushion status dm yield"
     ),
+    identity=("name",),
     totals=Totals("size", ("name",), ends_bare=True),
     blanks=_NO_VALUE,
 )
@@ -394,7 +404,8 @@ def _sizes(table: Table, par: float, to_size: bool) -> Array:
     table.refuse(
         ~(sizes[:-1] >= 1e-9 * par), name, "unit", f"is 0 or blank, against par of {par:,.10g}. Give the note a size."
     )
-    if not 0.1 < (stated := np.nansum(sizes)) / par < 10:
+    stated = np.nansum(sizes)
+    if not (0.1 < stated / par < 10 or (to_size and unsized.any() and stated < par)):
         text = f"adds up to {stated:,.10g}, but the deal's par is {par:,.10g}. Give both in the same units."
         raise InputError(table.doubt(name, "unit", text).message)
     table.refuse(np.isnan(sizes) & (stated > par * (1 + 1e-9)), name, "unit", "is blank, and no par is left for it.")

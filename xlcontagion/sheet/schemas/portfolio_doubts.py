@@ -161,6 +161,13 @@ SIGNS = (
         within=("unused", "floor"),
         of="spread",
     ),
+    Sign(
+        "is not read as ratings, so Spread is read as a CDS spread and not a margin",
+        header="rating|rtg",
+        when=lambda c, t: not t.has("rating") and common.holds_ratings(c.distinct),
+        of="spread",
+        about="field",
+    ),
     Sign("is not read as the names' credit", when=_may_be_credit, about="field", topic="credit"),
     Sign(
         "each row counts as an obligor of its own, since no column is read as the names",
@@ -248,7 +255,9 @@ def _credit(table: Table) -> Iterator[Doubt]:
             "spread", "field", "is read as a CDS spread, ahead of any ratings, but may be a margin.", topic="credit"
         )
     if "pd" in table.values and not (source := table.source("pd")).is_own:  # a desk's own header often means one year
-        yield Doubt(PD_WITHOUT_HORIZON.text, source.labels, "field", PD_WITHOUT_HORIZON.about)
+        yield Doubt(
+            f"{PD_WITHOUT_HORIZON.text} Its field may be pd 1Y.", source.labels, "field", PD_WITHOUT_HORIZON.about
+        )
         if source.unit == "decimal" and (usual := typical(table.numbers("pd"))) > 0.35:
             yield table.doubt("pd", "unit", f"is read as decimals, and the typical one is {usual:.0%}.", topic="credit")
     recoveries = set(np.round(100 * table.numbers("recovery"), 9)[~np.isnan(table.numbers("recovery"))].tolist())

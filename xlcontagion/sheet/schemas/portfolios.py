@@ -36,7 +36,7 @@ _NO_GROUP = re.compile(
 _OF_A_HOLDING = "loan collateral asset facility position holding security shares"
 _ESTIMATED = "expected predicted estimated assumed modelled modeled"
 _PARTIES = vocabulary("name obligor issuer borrower company client customer entity counterparty debtor security")
-_AMOUNTS = vocabulary("amount amt balance bal par notional value val principal exposure usd eur gbp upb")
+_AMOUNTS = vocabulary("amount amt balance bal par notional value val principal exposure usd eur gbp upb ead")
 _RANKS = vocabulary("rating ratings rtg")
 
 
@@ -342,6 +342,7 @@ def portfolio_kind() -> Kind:
         checks=portfolio_doubts.CHECKS,
         signs=portfolio_doubts.SIGNS,
         bystanders=portfolio_doubts.BYSTANDERS | _PARTIES | _AMOUNTS,
+        identity=("name",),
         totals=Totals("notional", ("name", "group", "industry", "rating"), proof="industry"),
         preferred="moodys",
         is_lazy=True,

@@ -73,9 +73,10 @@ def unlikely_quotes(table: Table) -> Iterator[Doubt]:
         if seen.setdefault((labels[row], by_upfront and str(coupons[row])), quote) != quote:
             text = f"is a second, different quote for {labels[row]}. Keep one date and one dealer."
             yield table.doubt("upfront" if by_upfront else "running_bp", "rows", text, row)
+            break
     is_dated = maturities >= FIRST_SERIAL
     least = -1.2 * np.where(is_dated, 11, maturities + 0.5) * BP * np.nan_to_num(coupons, nan=500)
-    most = np.where(detach == 1, 0.3, np.where(attach < 0.05, 1, 0.85))
+    most = np.where(detach == 1, 0.3, np.where(attach < 0.05, 1, np.where(coupons <= 100, 0.6, 0.85)))
     for row in np.flatnonzero((upfronts < least) | (upfronts > most)).tolist():
         yield table.doubt("upfront", "unit", f"of {upfronts[row]:.2%} is hard to believe for {labels[row]}.", row)
     is_tranche = counts & (np.array(table.texts("instrument")) == "tranche")

@@ -79,7 +79,7 @@ def _with_levels_placed(table: Table) -> Table:
     if not is_second and (not has_coupons or table.source("level").stated == "bp"):
         table.refuse(table.numbers("level") < 0, "level", "field", "is negative, so it is no spread.")
         return table.having("spread", table.numbers("level"), "level").without("level")
-    text = "could be upfronts, prices or spreads, as in the field upfront bid, and is not read."
+    text = "could be upfronts, prices or spreads, and is not read. Say which: a side is a field such as upfront bid."
     table.refuse([not is_second and len(table.source("level").labels) == 1], "level", "field", text)
     return table.noting(table.doubt("level", "field", text)).without("level")
 
@@ -216,6 +216,7 @@ QUOTES = Kind(
     ),
     bystanders=instruments.BYSTANDERS | vocabulary("size notional market date"),
     bearing=instruments.BEARING | vocabulary("call break end"),
+    identity=("instrument", "attach", "detach", "maturity", "obligor"),
     totals=Totals("weight", ("instrument", "tranche"), proof="maturity"),
 )
 

@@ -42,7 +42,7 @@ SKEW = Kind(
             "base",
             "Its correlation",
             replace(LARGE_SHARE, ordinary=None),
-            "base correlation, base corr, correlation",
+            "base correlation, base corr, correlation, rho",
             qualifiers=(common.a_row_for_each_tenor("maturity"),),
             implied_by="qualifier",
         ),
@@ -63,6 +63,7 @@ SKEW = Kind(
         common.SEVERAL_DATES._replace(header=f"{common.SEVERAL_DATES.header}|^date$"),
     ),
     bystanders=vocabulary("attach attachment tranche compound spread running upfront coupon delta change date note"),
+    identity=("detach", "maturity"),
     blanks=frozenset({"#n/a"}),
 )
 

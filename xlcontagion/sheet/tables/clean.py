@@ -18,7 +18,7 @@ Faults = dict[int, str]
 _CURES = {
     "field": "a field, or ignore",
     "unit": "a unit",
-    "rows": "a keep: the values wanted, 'not' and a value, or 'all'",
+    "rows": "a keep: the values wanted, 'not' and those that are not, or 'all'",
 }
 
 
@@ -118,7 +118,9 @@ class Table:
     def refuse(self, rows: Any, name: str, about: About, text: str) -> None:
         """At the first of the rows marked, if any is."""
         if (row := first_true(np.asarray(rows, dtype=bool))) is not None:
-            raise Unreadable(self.doubt(name, about, text, row))
+            labels, doubt = self.source(name).labels, self.doubt(name, about, text, row)
+            cure = "" if labels else f" In a mapping, give a header or a value the field {name} (see XC_COLUMNS)."
+            raise Unreadable(doubt._replace(text=doubt.text + cure, columns=labels))
 
     def noting(self, *doubts: Doubt) -> "Table":
         return replace(self, doubts=(*self.doubts, *doubts))

@@ -130,6 +130,8 @@ class Kind:
     signs: tuple[Sign, ...] = ()
     bystanders: frozenset[str] = frozenset()
     bearing: frozenset[str] = frozenset()
+    identity: tuple[str, ...] = ()
+    """What tells its rows apart. An unused column that parts rows which are alike in these shows several sets."""
     totals: Totals | None = None
     blanks: frozenset[str] = frozenset()
     """More texts that stand for no figure."""

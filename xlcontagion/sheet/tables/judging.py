@@ -19,10 +19,24 @@ def stand_ins(kind: Kind, unused: Sequence[Column], table: Table) -> Iterator[tu
     """Each missing field that an unused column may well hold."""
     for field in kind.fields:
         others = [each.name for each in kind.fields if field.name in each.instead_of]
-        if field.might_be and not any(map(table.has, (field.name, *others))):
-            for column in filter(field.might_be, unused):
-                text = f"{table.argument}: {column.label!r} is not recognised, and may hold the field {field.name}."
-                yield field.name, Doubt(text, (column.label,), "field", is_refusal=True)
+        if not field.might_be or any(map(table.has, (field.name, *others))):
+            continue
+        if labels := tuple(column.label for column in unused if field.might_be(column)):
+            text = f"{listing(map(repr, labels))} is not recognised, and may hold the field {field.name}."
+            yield field.name, Doubt(f"{table.argument}: {text}", labels, "field", is_refusal=True)
+
+
+def _parting(frame: Frame, kind: Kind, unused: Sequence[Column], table: Table) -> Column | None:
+    """The unused column, if any, that has the same rows once for each of its few values: two dates, or two deals."""
+    keys = list(zip(*(map(str, table.texts(name)) for name in kind.identity if name in table.values), strict=True))
+    if len(set(keys)) > (0.7 * len(keys) if len(keys) > 20 else len(keys) - 2) or len(set(keys)) < 2:
+        return None
+    places = {number: place for place, number in enumerate(frame.numbers)}
+    for column in sorted(unused, key=lambda column: (not column.has_dates, len(column.distinct))):
+        cells = [column.cells[places[number]] for number in table.rows]
+        if 1 < len(set(cells)) <= len(keys) / 2 and len(set(zip(keys, cells, strict=True))) == len(keys):
+            return column
+    return None
 
 
 def judge(frame: Frame, kind: Kind, matching: Matching, table: Table) -> Iterator[Doubt]:
@@ -31,6 +45,11 @@ def judge(frame: Frame, kind: Kind, matching: Matching, table: Table) -> Iterato
     for column in matching.unused:
         if reason := kind.refuses_unused(column.title):
             yield Doubt(f"{table.argument}: {reason}", (column.label,), "field", is_refusal=True)
+    if parting := _parting(frame, kind, matching.unused, table):
+        named.add(parting.label)
+        values = listing(map(shown, parting.distinct[:50]), 3)
+        text = f"{table.argument}: {parting.label!r} holds {values}, and the same rows come again for each."
+        yield Doubt(text, (parting.label,), "rows")
     for sign in kind.signs:
         if sign.of and not (read := [claim for claim in matching.claims if claim.match.field.name == sign.of]):
             continue

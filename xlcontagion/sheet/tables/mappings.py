@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from xlcontagion.errors import InputError, listing, suggest
 from xlcontagion.quantities import DATE_ORDERS, PER_WHOLE
-from xlcontagion.sheet.cells.grids import Cell, Grid, filled_cells, refuse_errors, trimmed
+from xlcontagion.sheet.cells.grids import Cell, Grid, filled_cells, refuse_errors
 from xlcontagion.sheet.cells.numbers import column_of_dates, holds_date, is_gap, is_number, number_of, text_of
 from xlcontagion.sheet.cells.words import letters
 from xlcontagion.sheet.tables.clean import About
@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 
 def read_mapping(grid: Grid, argument: str = "mapping") -> tuple[Entry, ...]:
     """With no header row of its own, its columns are in the order of `Entry`."""
-    rows = [row for row in trimmed(grid) if row.count(None) < len(row)]
+    rows = [row for row in grid if row.count(None) < len(row)]
     names = [[letters(text_of(cell)) if cell else "" for cell in row] for row in rows]
     top = next((place for place, row in enumerate(names) if {"header", "field"} & set(row)), None)
     titles = list(Entry._fields) if top is None else names[top]
@@ -84,7 +84,7 @@ def _listed(keep: Cell) -> list[str]:
 
 
 def kept_rows(column: Column, entry: Entry) -> list[bool]:
-    """`keep` lists values, `not` and a value, `latest`, or `all`. A blank cell is called `blank`."""
+    """`keep` lists values, `not` and some values, `latest`, or `all`. A blank cell is called `blank`."""
     read_date = column_of_dates(column.distinct, entry.unit)
 
     def value(cell: Cell) -> object:
@@ -96,13 +96,15 @@ def kept_rows(column: Column, entry: Entry) -> list[bool]:
         return text_of(cell).casefold()
 
     values = {cell: value(cell) for cell in dict.fromkeys(column.cells)}
-    there, wanted, unwanted = set(values.values()), set(), set()
+    there = set(values.values())
+    wanted: set[object] = set()
+    unwanted: set[object] = set()
     items = _listed(entry.keep)
     for item in [text_of(entry.keep)] if value(entry.keep) in there and items != [ALL] else items:
         if item == "latest":
             wanted.add(_latest(column, values))
-        elif item.startswith("not ") and value(item) not in there:
-            unwanted.add(value(item[4:]))
+        elif unwanted or (item.startswith("not ") and value(item) not in there):
+            unwanted.add(value(item.removeprefix("not ")))
         elif item not in (ALL, ""):
             if value(item) not in there:
                 choices = suggest(item, map(text_of, column.distinct))

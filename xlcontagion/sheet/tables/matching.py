@@ -107,7 +107,8 @@ def _by_position(columns: list[Column], found: Mapping[Column, Match], kind: Kin
     there = {match.field.name for match in found.values()}
     lacking = {name for group in kind.needs if not there.intersection(group) for name in group}
     for column, name in zip(own, kind.by_position(len(own)) if kind.by_position else (), strict=False):
-        if column not in found and (match := named(kind, name)) and match.field.name in lacking:
+        is_told = re.search(r"\d", column.title) and " " in name  # its header has a year of its own
+        if column not in found and not is_told and (match := named(kind, name)) and match.field.name in lacking:
             yield column, match._replace(rank=BY_POSITION, unit=header_unit(column.title))
 
 

@@ -86,7 +86,11 @@ def located(grid: Grid, kind: Kind, argument: str, mapping: Sequence[Entry] = ()
 def read(grid: Grid, kind: Kind, argument: str, mapping: Sequence[Entry] = ()) -> Reading:
     """Only a faulty mapping raises. A table that cannot be read gives a reading that says why."""
     frame, matching = located(grid, kind, argument, mapping)
-    entries = matching.entries
+    unused = {column.label for column in matching.unused}  # one that is used to keep rows has done its work
+    entries = {
+        label: e._replace(field=IGNORE) if label in unused and e.keep is not None else e
+        for label, e in matching.entries.items()
+    }
     converted = convert(frame, kind, matching.claims, argument)
     table = gather(frame, kind, converted, argument)
     stopping = dict(reversed([*matching.clashes.items(), *stand_ins(kind, matching.unused, table)]))
@@ -159,7 +163,10 @@ def _finished(
             table = step(table)
         return table.noting(*(doubt for check in kind.checks for doubt in check(table))), ""
     except Unreadable as error:
-        return table.noting(error.doubt), str(error)
+        sets = [
+            doubt.message for doubt in table.doubts if doubt.about == error.doubt.about == "rows"
+        ]  # the likely cause
+        return table.noting(error.doubt), " ".join([error.doubt.text, *sets[:1]]) if sets else str(error)
 
 
 def _column_readings(

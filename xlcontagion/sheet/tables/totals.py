@@ -41,7 +41,7 @@ class Label(Enum):
         r"(?: (?:par|notional|portfolio|pool|amount|balance|holdings|collateral|principal|g[eé]n[eé]ral))*"
         r"(?:\W+(?:weighted |wtd\.? )?(?:average|avg))?\W*(?:\(.*\))?"
     )
-    LOOSE_TOTAL = r"(?:(?:grand |sub-?)?totals?|aggregate)\b.*|.*\b(?:sub-?)?totals?:?"  # Total Retail, or Total Play
+    LOOSE_TOTAL = r"(?:(?:grand |sub-?)?totals?|aggregate)\b.*|.*\b(?:sub-?)?totals?:?|portfolio|pool"  # or Total Play
     FOOTNOTE = (
         r"(?:sources?|notes?|disclaimer|as of|generated)(?: on)?\s?:.*|page \d+.*|\*.*|\(\d\) .*|end of .*|[-=_`]{3}\S*"
     )
