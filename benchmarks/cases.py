@@ -88,7 +88,7 @@ def skew_fit_call(model: str, **keys: Any) -> tuple[Any, ...]:
 
 
 def clo_call(paths: int) -> tuple[Any, ...]:
-    """The `clo` template's ten-year quarterly deal, with reinvestment, on its 200 obligors."""
+    """The `clo` template's notes and 200 obligors, in a ten-year quarterly deal with reinvestment."""
     terms = {"waterfall": "clo", "valuation_date": clo.TODAY, "maturity": 10, "frequency": 4, "base_rate": 0.035}
     terms |= {"prepayment": 0.2, "reinvestment_end": 4, "recovery_lag": 1, "fee": 0.0015, "junior_fee": 0.0025}
     deal = [*map(list, terms.items()), ["method", "paths"], ["paths", paths]]

@@ -18,6 +18,8 @@ from benchmarks import baselines
 from benchmarks.cases import CONTAGION, POSITIONS, block, index_names, loans, skew_fit_call
 from benchmarks.measuring import duration, heading, median_call_seconds, median_seconds, nudge, row, seconds
 from tests.itraxx import SETS
+from workbooks.source import pools
+from workbooks.source.templates import clo
 from xlcontagion.hosts.excel.runtime import LEAN_START
 from xlcontagion.sheet import call
 
@@ -153,6 +155,23 @@ def name_risk(model: str, **keys: Any) -> Race:
     return Race(seconds_of("XC_NAME_RISK"), seconds_of("XC_PRICE"))
 
 
+def stack() -> Race:
+    """Five notes under their stresses, on 250 loans."""
+    tape = pools.loans(clo.TODAY)
+    tape += [[f"Further {place}", *loan[1:]] for place, loan in enumerate(tape[1:31])]
+    terms = {"waterfall": "clo", "valuation_date": clo.TODAY, "maturity": 12, "frequency": 4, "base_rate": 0.035}
+    deal = [*map(list, terms.items()), ["reinvestment_end", 4], ["timing", 0.25, *[0.15] * 5]]
+    deal += [["default_basis", "original"], ["stresses", *clo.STRESSES[0]], *([None, *row] for row in clo.STRESSES[1:])]
+
+    def seconds_of(function: str, notes: Iterable[Iterable[Any]]) -> float:
+        rows = list(map(list, notes))
+        return median_call_seconds(
+            lambda: (function, block("gaussian", correlation=0.06 * nudge()), deal, rows, tape), 1
+        )
+
+    return Race(seconds_of("XC_CBO_STACK", clo.TARGETS), seconds_of("XC_CBO", clo.NOTES))
+
+
 def ten_times_the_loans(*arguments: Any) -> Race:
     """The tape is the call's last argument."""
     return Race(*(median_call_seconds(lambda count=count: (*arguments, loans(count)), 3) for count in (5_000, 500)))
@@ -196,6 +215,7 @@ def report(peer: str | None) -> bool:
             _run(f"`XC_NAME_RISK`, skewed `{model}`, 125 names", partial(name_risk, model, **skew, **keys), most=15)
             for model, keys in CONTAGION.items()
         ),
+        _run("A stressed stack of five notes on 250 loans, against one `XC_CBO`", stack, most=20),
         _run("A `gaussian` tranche on 5,000 unequal loans", partial(ten_times_the_loans, *tranche), most=15),
         _run("`infectious` loss statistics on 5,000 unequal loans", partial(ten_times_the_loans, *statistics), most=15),
     ]

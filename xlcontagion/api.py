@@ -22,6 +22,7 @@ __all__ = [
     "cbo_flows",
     "cbo_returns",
     "cbo_size",
+    "cbo_stack",
     "cbo_structure",
     "cbo_yield",
     "check",
@@ -190,9 +191,10 @@ def cbo(
     """Each note's expected loss, indicated rating, return and break-even, through the waterfall.
 
     A row per note: `name`, `expected_loss`, `loss_probability`, `missed_interest_probability`, `average_life`
-    (without defaults), `rating`, `mean_return`, `return_stdev`, `break_even` (the least share of par whose default
-    gives a loss) and `note`. If simulated, also `standard_error` (of the expected loss), `loss_probability_error`
-    and `mean_return_error`. The rating is an indication, and not an agency's.
+    (without defaults), `rating`, `mean_return`, `return_stdev`, `break_even` (the share of par that defaults in the
+    mildest scenario with a loss), `note` and `yield` (of the mean cash flows, at the note's price). If simulated,
+    there are also `standard_error` (of the expected loss), `loss_probability_error` and `mean_return_error`. The
+    rating is an indication, and not an agency's.
 
     Args:
         model: A model block: keys in the first column and values to their right.
@@ -307,6 +309,33 @@ def cbo_size(
     )
 
 
+def cbo_stack(
+    model: Any,
+    deal: Any,
+    notes: Any,
+    portfolio: Any = None,
+) -> pd.DataFrame:
+    """The notes, with each that has a target at the largest size that meets it, and the equity taking the rest.
+
+    A `target` is a rating or an expected loss. Notes are sized from the top, and those with no target keep their
+    size. Where a note has an `oc_cushion`, its trigger is its closing ratio less that. The result is a table of
+    notes, in our own headers, that any function takes.
+
+    Args:
+        model: A model block: keys in the first column and values to their right.
+        deal: A block of the deal's terms, such as par, coupon, maturity, recovery and waterfall.
+        notes: A table in order of seniority, the equity last: name, size, coupon, oc, ic and so on.
+        portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+    """
+    return _run(
+        "XC_CBO_STACK",
+        model,
+        deal,
+        notes,
+        portfolio,
+    )
+
+
 def cbo_structure(
     deal: Any,
     notes: Any,
@@ -340,7 +369,8 @@ def cbo_yield(
     rate.
 
     A row per note: `name`, `average_life` (in this scenario), `yield` (annual), `discount_margin_bp` (of a floating
-    note), `loss`, `break_even_cdr` (the lowest constant rate that gives it a loss) and `note`.
+    note), `loss`, `break_even_cdr` (the lowest constant rate that gives it a loss), `note` and `price` (as a share
+    of size: the one given, or that of its `discount_margin_bp` in this scenario).
 
     Args:
         deal: A block of the deal's terms, such as par, coupon, maturity, recovery and waterfall.
@@ -704,21 +734,23 @@ def grid(
     call the function with those values to see why.
 
     Args:
-        function: The name of any function that takes a model first.
-        model: A model block: keys in the first column and values to their right.
-        parameter1: A block key, with _shift or _scale if you like, or an argument of the function.
+        function: The name of any function that takes a model or a deal first.
+        model: The function's first argument: a model block, or a deal.
+        parameter1: A key of the model or the deal, with _shift or _scale if you like; or an argument of the
+            function.
         values1: The values to try, in a row or a column.
-        parameter2: A block key, with _shift or _scale if you like, or an argument of the function.
+        parameter2: A key of the model or the deal, with _shift or _scale if you like; or an argument of the
+            function.
         values2: The values to try, in a row or a column.
-        result: The column or key to take, if the function returns a table.
-        arg1: The function's next argument after its model.
-        arg2: The function's next argument after its model.
-        arg3: The function's next argument after its model.
-        arg4: The function's next argument after its model.
-        arg5: The function's next argument after its model.
-        arg6: The function's next argument after its model.
-        arg7: The function's next argument after its model.
-        arg8: The function's next argument after its model.
+        result: The column or key to take from a table; for one row, add its name, as in yield Equity.
+        arg1: The function's next argument after its first.
+        arg2: The function's next argument after its first.
+        arg3: The function's next argument after its first.
+        arg4: The function's next argument after its first.
+        arg5: The function's next argument after its first.
+        arg6: The function's next argument after its first.
+        arg7: The function's next argument after its first.
+        arg8: The function's next argument after its first.
     """
     return _run(
         "XC_GRID",
@@ -995,6 +1027,7 @@ def model_bet(
     valuation_date: Any = None,
     watch_notch: Any = None,
     recovery_decay: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Moody's binomial expansion.
 
@@ -1020,6 +1053,7 @@ def model_bet(
         valuation_date: Today, for a pd_horizon that is a date, in functions with no terms.
         watch_notch: Move a rating on watch one notch, the way that the watch points. Default: FALSE.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_BET",
@@ -1042,6 +1076,7 @@ def model_bet(
         valuation_date,
         watch_notch,
         recovery_decay,
+        warf,
     )
 
 
@@ -1072,6 +1107,7 @@ def model_enhanced_risk(
     watch_notch: Any = None,
     recovery_decay: Any = None,
     match_curve: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Davis and Lo's enhanced risk.
 
@@ -1107,6 +1143,7 @@ def model_enhanced_risk(
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         match_curve: Run the model on its own clock, so that it expects as many defaults as the pool's curves at
             every date. Default: FALSE.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_ENHANCED_RISK",
@@ -1136,6 +1173,7 @@ def model_enhanced_risk(
         watch_notch,
         recovery_decay,
         match_curve,
+        warf,
     )
 
 
@@ -1160,6 +1198,7 @@ def model_gaussian(
     tail_correlations: Any = None,
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for the one-factor Gaussian copula.
 
@@ -1187,6 +1226,7 @@ def model_gaussian(
             tail_probabilities.
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_GAUSSIAN",
@@ -1210,6 +1250,7 @@ def model_gaussian(
         tail_correlations,
         tail_probabilities,
         recovery_decay,
+        warf,
     )
 
 
@@ -1237,6 +1278,7 @@ def model_immunization(
     tail_correlations: Any = None,
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Farina and Giacometti's infection with immunization.
 
@@ -1268,6 +1310,7 @@ def model_immunization(
             tail_probabilities.
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_IMMUNIZATION",
@@ -1294,6 +1337,7 @@ def model_immunization(
         tail_correlations,
         tail_probabilities,
         recovery_decay,
+        warf,
     )
 
 
@@ -1321,6 +1365,7 @@ def model_infectious(
     tail_correlations: Any = None,
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Davis and Lo's infectious defaults.
 
@@ -1353,6 +1398,7 @@ def model_infectious(
             tail_probabilities.
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_INFECTIOUS",
@@ -1379,6 +1425,7 @@ def model_infectious(
         tail_correlations,
         tail_probabilities,
         recovery_decay,
+        warf,
     )
 
 
@@ -1403,6 +1450,7 @@ def model_intensity_jump(
     watch_notch: Any = None,
     recovery_decay: Any = None,
     match_curve: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Herbertsson's intensity jumps.
 
@@ -1430,6 +1478,7 @@ def model_intensity_jump(
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         match_curve: Run the model on its own clock, so that it expects as many defaults as the pool's curves at
             every date. Default: FALSE.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_INTENSITY_JUMP",
@@ -1453,6 +1502,7 @@ def model_intensity_jump(
         watch_notch,
         recovery_decay,
         match_curve,
+        warf,
     )
 
 
@@ -1479,6 +1529,7 @@ def model_local_intensity(
     watch_notch: Any = None,
     recovery_decay: Any = None,
     match_curve: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for an exact fit to all quotes by local intensity.
 
@@ -1508,6 +1559,7 @@ def model_local_intensity(
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         match_curve: Run the model on its own clock, so that it expects as many defaults as the pool's curves at
             every date. Default: FALSE.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_LOCAL_INTENSITY",
@@ -1533,6 +1585,7 @@ def model_local_intensity(
         watch_notch,
         recovery_decay,
         match_curve,
+        warf,
     )
 
 
@@ -1563,6 +1616,7 @@ def model_mean_field(
     unrated_as: Any = None,
     default_table: Any = None,
     match_curve: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Prosdocimi and Scandolo's mean field.
 
@@ -1600,6 +1654,8 @@ def model_mean_field(
             column.
         match_curve: Run the model on its own clock, so that it expects as many defaults as the pool's curves at
             every date. Default: FALSE.
+        warf: With match_curve only. A rating factor, in place of pd: the default table's curve between the two
+            ratings on either side.
     """
     return _run(
         "XC_MODEL_MEAN_FIELD",
@@ -1629,6 +1685,7 @@ def model_mean_field(
         unrated_as,
         default_table,
         match_curve,
+        warf,
     )
 
 
@@ -1656,6 +1713,7 @@ def model_network(
     watch_notch: Any = None,
     recovery_decay: Any = None,
     match_curve: Any = None,
+    warf: Any = None,
 ) -> Block:
     """The model block for Herbertsson's network of unequal names.
 
@@ -1686,6 +1744,7 @@ def model_network(
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         match_curve: Run the model on its own clock, so that it expects as many defaults as the pool's curves at
             every date. Default: FALSE.
+        warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
     """
     return _run(
         "XC_MODEL_NETWORK",
@@ -1712,6 +1771,7 @@ def model_network(
         watch_notch,
         recovery_decay,
         match_curve,
+        warf,
     )
 
 
@@ -2010,7 +2070,8 @@ def rating(
     """The best rating whose idealized expected loss is not below this one. An indication, and not an agency's
     rating.
 
-    The idealized expected loss is 55% of the table's default rate, linear in time. Past its last year it is NaN.
+    The idealized expected loss is 55% of the table's default rate, linear in time. Past its last year, its last
+    hazard holds.
 
     Args:
         expected_loss: As a share of the note: 0.4% or 0.004.
@@ -2165,7 +2226,8 @@ def status(
 
     For Calibrate the inputs are `model`, `quotes`, `rate`, `portfolio`, `terms`, `fit_keys`; for Run scenarios,
     `model`, `positions`, `scenarios`, `rate`, `portfolio`, `terms`, `quotes`; for Run deal, `model`,
-    `simulated_deal`, `notes`, `portfolio`, `yardstick_model`. Leave out those the workbook lacks.
+    `simulated_deal`, `notes`, `portfolio`, `yardstick_model`. Last comes `portfolio_mapping`. Leave out those the
+    workbook lacks.
 
     Args:
         result: What the button wrote: the range fitted_model, or scenario_stamp.

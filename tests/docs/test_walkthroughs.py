@@ -1,23 +1,43 @@
-"""Run the walkthrough's own tables and formulas, and hold its bold figures to the results."""
+"""Run the walkthroughs' own tables and formulas, and hold their bold figures to the results."""
 
 import re
 from pathlib import Path
 
 from tests.sheet.results import columns, keyed
-from xlcontagion.sheet import call
+from workbooks.source import pools
+from workbooks.source.templates import clo
+from xlcontagion.sheet import evaluate
 
-PAGE = (Path(__file__).parents[2] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_the_figures_in_the_walkthrough_are_those_of_its_formulas():
-    ranges = {}
-    for name, lines in re.findall(r"^`(\w+)`\n\n((?:\|.*\n)+)", PAGE, re.M):
+def walked(name, **ranges):
+    """Every named range, and the figures in bold."""
+    page = (DOCS / name).read_text(encoding="utf-8")
+    for name, lines in re.findall(r"^`(\w+)`\n\n((?:\|.*\n)+)", page, re.M):
         ranges[name] = [line.split("|")[1:-1] for line in lines.splitlines() if "---" not in line]
-    for name, function, arguments in re.findall(r"^    (\w+) +=(\w+)\((.*)\)$", PAGE, re.M):
-        ranges[name] = call(function, *(ranges.get(text.strip(), text) for text in arguments.split(",")))
+    for name, function, arguments in re.findall(r"^    (\w+) +=(\w+)\((.*)\)$", page, re.M):
+        ranges[name] = evaluate(function, *(ranges.get(text.strip(), text) for text in arguments.split(","))).value
+    return ranges, re.findall(r"\*\*(-?\d.*?)\*\*", page)
+
+
+def test_a_clo():
+    ranges, figures = walked("walkthrough-clo.md", tape=pools.loans(clo.TODAY))
+    structure, yields = columns(ranges["structure"]), columns(ranges["yields"])
+    assert figures == [
+        f"{structure['subordination'][0]:.0%}",
+        f"{structure['size'][-1] / 1e6:.0f} million",
+        *(f"{columns(ranges[name])['expected_loss'][3]:.2%}" for name in ("alone", "both")),
+        f"{yields['yield'][-1]:.0%}",
+        f"{yields['break_even_cdr'][4]:.1%}",
+    ]
+
+
+def test_a_bespoke():
+    ranges, figures = walked("walkthrough.md")
     by_name = columns(ranges["by_name"])
     (error,) = {f"{keyed(ranges[fit])['fit_error_bp'][0]:.0f} bp" for fit in ("fit", "yardstick")}
-    assert re.findall(r"\*\*(.+?)\*\*", PAGE) == [
+    assert figures == [
         error,
         f"{ranges['spread']:.0f} bp",
         f"{ranges['without']:.0f} bp",

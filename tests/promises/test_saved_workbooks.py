@@ -39,3 +39,14 @@ def test_its_buttons_still_run_on_new_inputs(name, button):
     book.press(button)
     assert book.values(output) != before
     assert book.failures == []
+
+
+def test_a_saved_clo_still_runs_its_deal_into_a_range_with_fewer_columns():
+    book = Workbook.open(SAVED / "1.0-clo.xlsm")
+    before = book.values("deal_results")
+    book.set("paths", 500)
+    book.press("Run deal")
+    after = book.values("deal_results")
+    assert after[0] == before[0]
+    assert after != before
+    assert book.failures == []

@@ -1,6 +1,6 @@
 """What the two templates of cash deals share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from workbooks.source import parts, tails
 from workbooks.source.kit.charts import Axis, Chart
@@ -16,7 +16,7 @@ def dashed(table: str, columns: str, rows: int) -> str:
     return f'=IF(ISNA({picked}),"-",{picked})'
 
 
-def side_by_side(results: Mapping[str, str], rows: int, prefix: str = "") -> list[Array]:
+def side_by_side(results: Mapping[str, str], rows: int, prefix: str = "", keys: Sequence[str] = ()) -> list[Array]:
     """Each note's rating, loss and return from each of these results of XC_CBO, which are by their labels."""
     measures = {
         "rating": ("rating", GENERAL),
@@ -28,15 +28,16 @@ def side_by_side(results: Mapping[str, str], rows: int, prefix: str = "") -> lis
         Array(dashed(result, key, rows), Column(f"{label}\n{header}", number_format, f"{prefix}{label.lower()}_{key}"))
         for key, (header, number_format) in measures.items()
         for label, result in results.items()
+        if key in (keys or measures)
     ]
 
 
-def equity_returns(page: Page, work: Page, cells: str, models: Mapping[str, str]) -> None:
+def equity_returns(page: Page, work: Page, cells: str, models: Mapping[str, str], deal: str = "deal") -> None:
     edges = [step / 20 for step in range(-6, 10)]
     rows = len(edges) + 1
     returns = [
         Array(
-            parts.pick(f"XC_CBO_RETURNS({model},deal,notes,portfolio_in_use,return_edges)", "probability", rows),
+            parts.pick(f"XC_CBO_RETURNS({model},{deal},notes,portfolio_in_use,return_edges)", "probability", rows),
             Column(label, PERCENT_3, f"{label.lower()}_returns"),
         )
         for label, model in models.items()

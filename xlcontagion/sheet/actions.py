@@ -16,6 +16,7 @@ from xlcontagion.sheet.tables.mappings import read_mapping
 STAMP_KEY = "fit_inputs"
 # A workbook may fit a second model to the same quotes, to compare with. Each has its fit, and the one before.
 _FITS = {"model": ("fitted_model", "previous_fit"), "yardstick_model": ("yardstick_fit", "previous_yardstick_fit")}
+_RELEASED_DEAL_COLUMNS = 13  # a workbook with room for only these goes without the later ones
 Ranges = Mapping[str, Grid]
 
 
@@ -106,9 +107,9 @@ def run_deal(ranges: Ranges) -> Mapping[str, Any]:
     mapped = _as_mapped(ranges)
     for model, results in (("model", "deal_results"), ("yardstick_model", "yardstick_results")):
         if model == "model" or not is_blank(ranges[model]):
-            written[results] = call(
-                "XC_CBO", *(mapped[name] for name in (model, "simulated_deal", "notes", "portfolio"))
-            )
+            rows = call("XC_CBO", *(mapped[name] for name in (model, "simulated_deal", "notes", "portfolio")))
+            width = max(len(ranges[results][0]), _RELEASED_DEAL_COLUMNS)
+            written[results] = [row[:width] for row in to_rows(to_grid(rows, results))]
     return written
 
 

@@ -172,5 +172,5 @@ def _pool_remarks(model: Model, terms: StructureTerms) -> list[Remark]:
         remarks.append(warning("The deal's recovery replaces the pool's, so recovery_decay is not used."))
     if terms.recovery is not None and np.abs(recovery_rates(model) - terms.recovery[:, None]).max() > 1e-9:
         text = f"The deal's recovery of {listing(f'{100 * each:g}%' for each in terms.recovery)} replaces the pool's."
-        remarks.append(warning(text) if pool.portfolio.has("recovery") or "recovery" in pool.given else note(text))
+        remarks.append(warning(text) if "recovery" in pool.given else note(text))
     return remarks

@@ -59,7 +59,10 @@ def test_other_models_take_the_par_that_performs():
 
 def test_with_no_timing_the_pools_curve_stops_at_the_horizon():
     curve = np.diff(1 - 0.8 ** (np.arange(4) / 3)) / 0.2
-    assert cbo(default_horizon=3)["expected_loss"] == pytest.approx(cbo(timing=curve)["expected_loss"])
+    plain = {"waterfall": "cbo", "prepayment": None, "reinvestment_end": None}  # a clo takes quantiles
+    assert cbo(default_horizon=3, **plain)["expected_loss"] == pytest.approx(
+        cbo(timing=curve, **plain)["expected_loss"]
+    )
 
 
 def test_paths_of_a_static_model_by_listing_every_pair_of_default_years():
@@ -70,7 +73,7 @@ def test_paths_of_a_static_model_by_listing_every_pair_of_default_years():
         shares = np.bincount([first, second], minlength=6)[:5] / 2
         return 1 - arrays(call("XC_CBO_FLOWS", deal, NOTES, [shares.tolist()]))["B"] @ 1.08 ** -np.arange(1, 6) / 20
 
-    table = cbo([*BET[:1], ["diversity", 2], *BET[2:]], method="paths", paths=40_000)
+    table = cbo([*BET[:1], ["diversity", 2], *BET[2:]], method="paths", paths=40_000, default_basis="original")
     expected = each @ np.array([[loss(i, j) for j in range(6)] for i in range(6)]) @ each
     assert table["expected_loss"][1] == pytest.approx(expected, abs=4 * table["standard_error"][1])
 

@@ -24,7 +24,7 @@ OWN_TABLE = [["rating", 10, 20], ["Aaa", 0.001, 0.002], ["Baa2", 0.1, 0.2]]
         (0, 0, "Aaa"),
         (0.5, 5, "Ca"),
         (1, 5, "C"),
-        (0, 10.01, None),
+        (0, 10.01, "Aaa"),
     ],
 )
 def test_ratings(loss, life, rating):
@@ -35,10 +35,10 @@ def test_a_users_table_rates_only_as_far_as_it_goes():
     assert call("XC_RATING", [[0.0008, 0.08, None, 0.09]], 15, OWN_TABLE) == [["Aaa", "Baa2", "", None]]
 
 
-def test_a_long_deal_needs_its_own_table():
+def test_a_long_deal_is_rated_with_a_note_or_by_its_own_table():
     deal, notes = {**DEAL, "maturity": 12}, [["A", 60, 0.04, None, None], ["E", 190, None, None, None]]
     result = cbo(BET, deal, notes)
-    assert result["rating"][0] is None
+    assert result["rating"][0] == "Aaa"
     assert "ends at 10 years" in result["note"][0]
     own = [["default_table", *OWN_TABLE[0]], *([None, *row] for row in OWN_TABLE[1:])]
     assert call("XC_CBO", key_rows(BET), key_rows(deal) + own, [HEADER, *notes])[1][5] == "Aaa"
@@ -61,7 +61,7 @@ def test_a_ladder_reaches_each_rating_and_only_just():
 
 def test_a_target_out_of_reach():
     assert call("XC_ATTACH_FOR", COIN, [[0.005, 0.01]], 5, 0.5)[0][0] is None
-    for arguments, words in (((0.005, 5, 0.5), "thinnest .* 1%"), (("A1", 11), "ends at 10"), (("NR", 5), "Baa2")):
+    for arguments, words in (((0.005, 5, 0.5), "thinnest .* 1%"), (("NR", 5), "Baa2")):
         with pytest.raises(InputError, match=words):
             call("XC_ATTACH_FOR", COIN, *arguments)
 
