@@ -1959,6 +1959,7 @@ def portfolio(
     default_table: Any = None,
     industries: Any = None,
     valuation_date: Any = None,
+    performing_only: Any = None,
 ) -> pd.Series:
     """A portfolio's par, obligors, diversity, rating factor, default probability, recovery and concentrations.
 
@@ -1979,6 +1980,7 @@ def portfolio(
         default_table: A range of cumulative default rates, by rating and year.
         industries: A range of industry codes and their names, in place of Moody's 32.
         valuation_date: Today, for maturities that are dates.
+        performing_only: TRUE to leave out loans in default, as a CLO's tests do.
     """
     return _run(
         "XC_PORTFOLIO",
@@ -1990,6 +1992,7 @@ def portfolio(
         default_table,
         industries,
         valuation_date,
+        performing_only,
     )
 
 

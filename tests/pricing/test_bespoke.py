@@ -91,9 +91,9 @@ def test_a_seasoned_pool_is_mapped_as_what_is_left_of_it():
     [
         ([[0.03, 0.2], [0.06, "#N/A"], [0.09, 0.3]], "row 3: base is blank or #N/A"),
         ([[0.03, 0.2], [0.06, "#VALUE!"]], "holds the error"),
-        ([[0.03, 0.2], [0.03, 0.3]], "second one for 3.00%"),
+        ([[0.03, 0.2], [0.03, 0.3]], "second one for its detach"),
         ([[0.03, 0.2], [None, 0.3]], "detach is blank"),
-        ([[0.03, "#N/A"]], "no base correlation"),
+        ([[0.03, "#N/A"]], "filled column for base"),
     ],
 )
 def test_skews_that_are_refused(rows, message):

@@ -104,7 +104,7 @@ def test_a_doubt_stays_on_the_first_sheet_until_the_mapping_answers_it():
 
 @pytest.mark.parametrize(
     ("tape", "row", "reason"),
-    [(DOUBTED, ["Isuer", "name"], "does not fit"), ([["Kunde"], ["A"]], ["Kunde", "ignore"], "Map a header to")],
+    [(DOUBTED, ["Isuer", "name"], "does not fit"), ([["Kunde"], ["A"]], ["Kunde", "ignore"], "give a header")],
 )
 def test_a_mapping_that_leaves_no_table_turns_the_check_red(tape, row, reason):
     verdict = value(opened("bet", portfolio=tape, portfolio_mapping=[TITLES, row]), "show_check")

@@ -65,7 +65,7 @@ def summary_page(
     """Add the tape's summary and the working of its diversity score. `figures` are further labels, keys and formats."""
     subtitle = "Each industry's obligors count for fewer independent names; the diversity score adds these up."
     page = book.page("Pool", "The pool and its diversity score", subtitle, [200, 104, parts.GAP, 270, *[84] * 5])
-    summary = f"XC_PORTFOLIO(portfolio_in_use,{horizon},{unrated},diversity_table,,,,{today})"
+    summary = f"XC_PORTFOLIO(portfolio_in_use,{horizon},{unrated},diversity_table,,,,{today},{'TRUE' if today else ''})"
     rows = [
         ("Par (currency)", "par", WHOLE),
         ("Obligors", "obligors", WHOLE),

@@ -54,7 +54,7 @@ def add_pages(
 
     def shown_if(word: str) -> str:
         test = f'AND({name}_is_mapped,LEFT({name}_reading,{len(word)})="{word}")'
-        return f'IF({test},SUBSTITUTE({name}_reading,": "," on the sheet {sheet} columns: ",1),'
+        return f'IF({test},"{word} on the sheet {sheet} columns"&MID({name}_reading,{len(word) + 1},999),'
 
     return Checks([parts.overflow(tape, name), shown_if("Problem")], shown_if("Warning"))
 

@@ -163,6 +163,13 @@ class Analysis:
         """On how the model's defaults reach the structure."""
         yield from self.cases.remarks
         terms = self.structure.terms
+        own = float(np.max(self.cases.typical[0](np.full(1, 0.01)).recovery_rates))
+        if kinder := [rating for rating, stress in (terms.stresses or {}).items() if stress.recovery > own + 1e-9]:
+            yield warning(
+                f"The stresses for {listing(kinder, 3)} recover more than the pool's own {own:.1%}, which they "
+                "replace. "
+                "That flatters those ratings. Lower their recoveries."
+            )
         if not terms.pool_repays:
             return
         basis = basis_of(self.model, terms)

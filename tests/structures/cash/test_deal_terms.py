@@ -110,7 +110,7 @@ def test_the_yield_is_that_of_the_mean_cash_flows():
 
 def test_a_warf_lies_between_the_curves_of_its_two_ratings():
     def pd(**keys):
-        return call("XC_PICK", call("XC_LOSS_STATS", block("bet", diversity=50, **keys), 6), "pd")
+        return call("XC_PICK", call("XC_LOSS_STATS", block("bet", diversity=50, **keys), 6), "pd")[0][0]
 
     assert pd(warf=2720) == approx(0.2265)  # B2 at six years, in Moody's idealized table
     assert pd(warf=3105) == approx((0.2265 + 0.2920) / 2)
@@ -163,3 +163,36 @@ def test_a_size_that_leaves_no_equity_warns():
 def test_terms_that_contradict_each_other_are_refused_by_name(table, words):
     with pytest.raises(InputError, match=words):
         flows(table)
+
+
+STRESSES = [["Aaa", 2, 0.4], ["Baa3", 1.2, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"stresses": STRESSES, "recovery": 0.45}, "stresses for Baa3 recover more"),
+        ({"stresses": STRESSES, "call": 2}, "as if the call were made"),
+        ({"timing": [0.5, 0.5], "maturity": 10}, "With no amortisation"),
+    ],
+)
+def test_what_flatters_a_rating_warns(terms, words):
+    assert words in warned("XC_CBO", BET, key_rows(DEAL | terms), notes())
+    assert words not in warned("XC_CBO", BET, key_rows(DEAL, stresses=STRESSES), notes())
+
+
+def test_a_call_that_cannot_be_made_warns():
+    said = [warned("XC_CBO_YIELD", key_rows(DEAL, call=1, call_price=price), notes(), 0) for price in (0.6, 1)]
+    assert ["call is not made" in text for text in said] == [True, False]
+
+
+def test_a_short_first_period_shortens_an_instalment_and_does_not_hasten_a_recovery():
+    table = tape(name=["X", "A", "Equity"], size=[5, 80, 20], coupon=[0, 0.05, None], schedule_years=[2, None, None])
+    found = flows(table, valuation_date="2026-10-01", maturity="2030-01-01", defaulted_par=10, recovery_lag=1)
+    assert found["X"] == approx([1, 4, 0, 0], abs=0.02)
+    assert found["principal_cash"][:2] == approx([0, 5])
+
+
+def test_a_pools_tests_may_leave_its_defaults_out():
+    summary = call("XC_PORTFOLIO", tape(Par=[90, 10], Rating=["B2", "D"]), *[None] * 7, True)
+    assert [row[1] for row in summary if row[0] in ("par", "warf")] == [90, 2720]

@@ -58,11 +58,12 @@ def test_other_models_take_the_par_that_performs():
 
 
 def test_with_no_timing_the_pools_curve_stops_at_the_horizon():
-    curve = np.diff(1 - 0.8 ** (np.arange(4) / 3)) / 0.2
-    plain = {"waterfall": "cbo", "prepayment": None, "reinvestment_end": None}  # a clo takes quantiles
-    assert cbo(default_horizon=3, **plain)["expected_loss"] == pytest.approx(
-        cbo(timing=curve, **plain)["expected_loss"]
-    )
+    """With one name, each quantile is a year of default."""
+    each = np.diff(1 - 0.8 ** (np.arange(4) / 3))
+    losses = [loss_of_b(np.eye(5)[year], "par") for year in range(3)]
+    one_name = [*BET[:1], ["diversity", 1], *BET[2:]]
+    found = cbo(one_name, default_horizon=3, default_basis="original")["expected_loss"][1]
+    assert found == pytest.approx(each @ losses)
 
 
 def test_paths_of_a_static_model_by_listing_every_pair_of_default_years():

@@ -10,7 +10,7 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Area
 
 TODAY = 46_037  # 15 January 2026
 NOTES = (
-    ("Class", "Balance", "Coupon", "Rank", "Deferrable", "OC", "IC", "Price"),
+    ("Class", "Balance", "Coupon", "Rank", "Deferrable", "OC", "IC", "Price", "Schedule years"),
     ("A", 256_000_000, "S+125", 1, "No", None, None, 100),
     ("B-1", 38_000_000, "S+160", 2, "No", 1.216, 1.2, 100),
     ("B-2", 10_000_000, "5.25% fixed", 2, "No", None, None, 100),
@@ -75,7 +75,7 @@ def template() -> Template:
     )
     work = parts.workings(book, 14)
     subtitle = f"Paste a pool on the Tape sheet, and set the terms on the Deal sheet. {parts.INPUT_HINT}"
-    widths = [150, 70, 70, 46, parts.GAP, 72, 88, *[72] * 6, parts.GAP, 60, *[78] * 6]
+    widths = [150, 64, 72, 68, parts.GAP, 72, 88, *[72] * 6, parts.GAP, 60, *[78] * 6]
     page = book.page("CLO", "A CLO, with and without contagion", subtitle, widths)
     notes = _deal_page(book, work)
     _pool_tests(page)
@@ -109,7 +109,7 @@ def template() -> Template:
 
 def _deal_page(book: Template, work: Page) -> Area:
     """Returns the table of notes."""
-    widths = [220, 104, parts.GAP, 220, 104, parts.GAP, 84, 96, 96, *[72] * 5, 40]
+    widths = [220, 104, parts.GAP, 220, 104, parts.GAP, 84, 96, 96, *[72] * 5, 100, 40]
     page = book.page("Deal", "The deal's terms", f"A blank leaves a term out. {parts.INPUT_HINT}", widths)
     collateral = [
         Field("Valuation date", "valuation_date", TODAY, DATE),
@@ -175,7 +175,7 @@ def _deal_page(book: Template, work: Page) -> Area:
         )
     ]
     page.table("K19", "Stresses: illustrative, no agency's", MOST_STRESSES, stresses, name="stresses")
-    formats = (TEXT, WHOLE, GENERAL, GENERAL, GENERAL, PERCENT_1, PERCENT_1, TWO)
+    formats = (TEXT, WHOLE, GENERAL, GENERAL, GENERAL, PERCENT_1, PERCENT_1, TWO, GENERAL)
     notes = page.entry_table("H4", "Notes, senior first, the equity last", "notes", NOTES, formats, MOST_NOTES)
     years = Column("Year", GENERAL, content=range(1, TIMING_YEARS + 1))
     page.table(

@@ -15,12 +15,13 @@ from xlcontagion.sheet.arguments import Holdings
 from xlcontagion.sheet.blocks.ranges import as_given, one
 from xlcontagion.sheet.building import report_without_credit
 from xlcontagion.sheet.cells.grids import LONGEST_TEXT, Cell, Grid
-from xlcontagion.sheet.cells.numbers import date_of, shown, text_of, years_of
+from xlcontagion.sheet.cells.numbers import date_of, shown, switch_of, text_of, years_of
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 from xlcontagion.sheet.functions.diversity import TOPIC, ScoreTable
 from xlcontagion.sheet.schemas import agency_tables
 from xlcontagion.sheet.schemas.portfolios import read_portfolio
+from xlcontagion.structures.cash.tape import performing
 
 _GROUPINGS = {
     **dict.fromkeys(("industry", "industries", "sector"), "industry"),
@@ -83,6 +84,9 @@ def xc_portfolio(
     ] = None,
     industries: Industries = INDUSTRIES,
     valuation_date: Annotated[dt.date | None, Argument("Today, for maturities that are dates.", one(date_of))] = None,
+    performing_only: Annotated[
+        bool, Argument("TRUE to leave out loans in default, as a CLO's tests do.", one(switch_of))
+    ] = False,
 ) -> Grid:
     """A portfolio's par, obligors, diversity, rating factor, default probability, recovery and concentrations.
 
@@ -95,6 +99,7 @@ def xc_portfolio(
     column. Rows with the key `note` follow, one for each assumption made in reading the table.
     """
     holdings = read_portfolio(portfolio, "portfolio", industries)
+    holdings = performing(holdings) if performing_only else holdings
     found = summary.Summary(
         holdings, horizon or 5.0, table, unrated_as, rating_factors, default_table, bool(horizon), valuation_date
     )

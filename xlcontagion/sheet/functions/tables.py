@@ -59,9 +59,10 @@ def likeliest_reading(table: Grid, mapping: tuple[Entry, ...] = ()) -> Reading:
         known = {label for source in sources if not source.by_position for label in source.labels}
         is_faceless = kind.name == "portfolio" and not reading.table.sources.keys() & {"name", "notional"}
         missing = sum(column.status == "missing" for column in reading.columns)
-        if not known or (kind.by_position and reading.refusal and reading.frame.titles):
+        if not known or (kind.by_position and reading.refusal and (reading.frame.titles or len(known) < len(sources))):
             return -9  # a row of data can pass for a header of years, and the real header for a title
-        return len(known) - 1.5 * (missing + reading.frame.is_turned + is_faceless)
+        strays = len(reading.frame.columns) - len(known) if kind.by_position else 0  # an agency's table has none
+        return len(known) - strays - 1.5 * (missing + reading.frame.is_turned + is_faceless)
 
     kind = max(table_kinds().values(), key=merit)
     reading = read(table, kind, kind.name, mapping)

@@ -185,7 +185,12 @@ SIGNS = (
         header=r"^(?!.*\b(?:pd|prob\w*|rating|loss)\b).*\b(?:default(?:ed)?|non ?accrual)\b",
         when=_is_marked,
     ),
-    Sign("every row counts as performing, except in a clo", when=_is_marked, within=("defaulted",), topic="performing"),
+    Sign(
+        "every row counts as performing here. Only a clo's waterfall sets defaults apart",
+        when=_is_marked,
+        within=("defaulted",),
+        topic="performing",
+    ),
     Sign("every row counts as held", _GONE),
     Sign("every row counts as held", header=r"\b(?:sold|sale|repaid|exit|disposal|payoff) date\b", when=_is_marked),
     Sign(

@@ -23,7 +23,8 @@ class Loans:
         self._awaited: dict[int, tuple[Array, Array]] = {}
         if deal.defaulted_par:
             rate = defaults.recovery_rates[0] if deal.defaulted_recovery is None else deal.defaulted_recovery
-            self._await(max(self._lag - 1, 0), np.full(cases, deal.defaulted_par), rate)
+            due = int(np.searchsorted(deal.times, deal.recovery_lag - 1e-6))
+            self._await(due, np.full(cases, deal.defaulted_par), rate)
 
     def _await(self, period: int, par: Array, rate: Array | float) -> None:
         recovery, value = self._awaited.get(period, (0.0, 0.0))

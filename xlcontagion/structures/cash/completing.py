@@ -72,6 +72,8 @@ def _in_years(given: Mapping[str, Any]) -> dict[str, float]:
         if dates:
             raise InputError(f"{next(iter(dates))} is a date, so it needs a valuation_date.")
         return {}
+    if past := [key for key in ("maturity", "call") if key in dates and dates[key] <= today]:
+        raise InputError(f"{past[0]} is {dates[past[0]]}, which is not after the valuation_date of {today}.")
     short = 0.0
     if given.get("waterfall") == "clo" and "maturity" in dates:
         count, found["first_period"] = periods_left(today, dates.pop("maturity"), frequency)
@@ -214,6 +216,15 @@ def _doubts(given: Mapping[str, Any], deal: Deal) -> Iterator[Remark]:
         yield warning(
             f"rate_shifts reach {np.abs(deal.rate_shifts).max():.0%}. For basis points type the unit, as in 25bp."
         )
+    if deal.timing_profiles is not None and not given.keys() & {"amortisation", "prepayment", "loans"}:
+        years = given.get("default_horizon", deal.timing_profiles.shape[1])
+        if deal.maturity > years + 2:
+            yield warning(
+                f"With no amortisation, the loans earn for {deal.maturity:.3g} years but default for only {years:g}, "
+                "which flatters the notes. Give amortisation, around the pool's average life."
+            )
+    if deal.call is not None and deal.stresses:
+        yield warning("The notes are rated as if the call were made, on shorter lives. An agency would leave it out.")
     if "base_rate" not in given and deal.fixed_share < 1:
         yield note("The deal has no base_rate, so it is 0.")
     if (late := deal.amortisation[math.ceil(deal.maturity) :].sum()) > _LONG_DATED:

@@ -31,7 +31,10 @@ class CashStructure:
         return [(weight, CashStructure(deal, self.notes)) for weight, deal in deals]
 
     def with_terms(self, **changes: Any) -> "CashStructure":
-        return CashStructure(replace(self.terms, **changes), self.notes)
+        deal = self.terms
+        if deal.defaulted_recovery is None and deal.recovery is not None:  # no stress reaches back to past defaults
+            deal = replace(deal, defaulted_recovery=float(deal.recovery[0]))
+        return CashStructure(replace(deal, **changes), self.notes)
 
     def outcomes(self, defaults: Defaults) -> Outcomes:
         return Outcomes.joined(self.run(defaults.of_cases(some))[1] for some in self._chunks(defaults, 0.0))

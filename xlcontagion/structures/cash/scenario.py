@@ -54,9 +54,15 @@ def flows(deal: Deal, notes: Notes, defaults: Defaults) -> list[tuple[str, Array
     if not defaults.of_performing and (period := first_true(unplaced > LEAST_LOSS)) is not None:
         text = f"From period {period + 1}, the defaults no longer fit in the par that is left"
         report(warning(f"{text}: {unplaced.sum():.2%} of par is dropped. See defaulted_par, or give a cdr."))
+    _report_failed_call(deal, np.array([[cash for _, cash in row[1 : 1 + len(notes)]] for row in rows]).T)
     for each, missed in zip(notes, unpaid > LEAST_LOSS * deal.par, strict=False):
         note_cell(_event_of_default(each, missed), each.name)
     return [(column[0][0], np.array([value for _, value in column])) for column in zip(*rows, strict=True)]
+
+
+def _report_failed_call(deal: Deal, cash: Array) -> None:
+    if deal.call is not None and np.any(cash[:, deal.period_ending(deal.call) + 1 :] > LEAST_LOSS * deal.par):
+        report(warning("The call is not made in this scenario: at call_price the loans would not repay the notes."))
 
 
 def _figures(ledger: Ledger) -> Iterator[tuple[str, float]]:
@@ -103,6 +109,7 @@ def yields(deal: Deal, notes: Notes, cdr: Array, recovery: Array) -> dict[str, A
     limits.charge(seconds(deal, notes, 1), "the waterfall")
     whole = CashStructure(deal, notes)
     cash, found = whole.run(at_cdr(deal, deal.by_period(cdr)[:, None], recovery))
+    _report_failed_call(deal, cash[..., 0])
     paid, floats = prices(whole, cash[..., 0]), np.array([not each.fixed for each in notes[:-1]] + [False])
 
     def break_even_rates() -> Array:

@@ -94,14 +94,15 @@ def pay_own_deferred_interest(ledger: Ledger, rank: slice) -> None:
 
 
 def pay_instalments(ledger: Ledger, rank: slice) -> None:
-    """A class X is repaid from interest in equal parts. What is missed is due again."""
+    """A class X is repaid from interest, evenly over time. What is missed is due again."""
     debt = ledger.debt
     for place, note in enumerate(ledger.notes[rank], rank.start):
         if note.schedule_years:
-            count = ledger.deal.periods_in(note.schedule_years)
-            due = np.minimum(
-                ledger.instalment_arrears[place] + note.size / count * (ledger.period < count), debt.balance[place]
+            lengths = ledger.deal.lengths * (
+                np.arange(ledger.deal.periods) < ledger.deal.periods_in(note.schedule_years)
             )
+            instalment = note.size * lengths[ledger.period] / lengths.sum()
+            due = np.minimum(ledger.instalment_arrears[place] + instalment, debt.balance[place])
             paid = np.minimum(due, ledger.interest)
             debt.pay(paid, debt.balance, [slice(place, place + 1)])
             ledger.interest, ledger.instalment_arrears[place] = ledger.interest - paid, due - paid
