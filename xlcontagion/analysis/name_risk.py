@@ -14,6 +14,7 @@ from xlcontagion.errors import InputError
 from xlcontagion.market.legs import BP, Legs, legs
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.capabilities import SupportsNameEffects
+from xlcontagion.modelling.common_factor import FactorModel
 from xlcontagion.modelling.copula import FactorCopula
 from xlcontagion.modelling.losses import amounts, recovery_decay
 from xlcontagion.numerics.arrays import Array, Indices, Mask, distinct_columns
@@ -24,7 +25,6 @@ from xlcontagion.pricing.swaps import Book
 from xlcontagion.remarks import Remark, note, note_cell, report, warning
 
 _MOST_PRICED_IN_FULL = 20  # names under static contagion, each repriced at every date
-_DATES_A_MATURITY = 2
 _NOISY = 0.1
 
 
@@ -39,7 +39,7 @@ def name_risks(
     remarks: list[list[Remark]] = [[] for _ in range(source.size)]
     priced = book
     if not (skews or model.dynamic or isinstance(model, FactorCopula)) and source.size > _MOST_PRICED_IN_FULL:
-        priced = book.on_few_dates(2 + _DATES_A_MATURITY * len(np.unique(book.maturities)))
+        priced = book.on_few_dates(5, 3, model.starts.tolist() if isinstance(model, FactorModel) else ())
         report(
             note(f"The names' risks are interpolated from {len(priced.times) - 1} dates, which is good to about 1%.")
         )

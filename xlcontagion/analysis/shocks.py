@@ -92,7 +92,7 @@ def with_key_shocked(spec: Spec, shock: Shock, base: Model | None = None) -> Spe
         if values.ndim != 1 or not 1 <= int(place) <= values.size:
             raise InputError(f"{shock.key}: {key} is not a list with a value number {place}.")
         values[int(place) - 1] = shock.applied(values[int(place) - 1])
-    elif values.ndim == 2 and values.size > 1:
+    elif key == "links" and values.size > 1:
         square = np.pad(values, ((0, 0), (0, len(values) - values.shape[1])) if len(values) > values.shape[1] else 0)
         values = shock.applied(square) * (1 - np.eye(*square.shape))
     else:

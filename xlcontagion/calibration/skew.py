@@ -16,6 +16,7 @@ from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.build import build_model
 from xlcontagion.modelling.common_factor import (
     CORRELATION,
+    FORWARD_CORRELATIONS,
     TAIL_CORRELATIONS,
     TAIL_PROBABILITIES,
     TAILS,
@@ -28,13 +29,13 @@ from xlcontagion.numerics.roots import bracketed_roots
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.pricing.swaps import Book
 
-_SKEW_KEYS = (CORRELATION.key, TAIL_CORRELATIONS.key)
+SKEW_KEYS = (CORRELATION.key, TAIL_CORRELATIONS.key, FORWARD_CORRELATIONS.key)
 _GOOD_BP = 0.4  # a fit this near is not tried again from another start
 _SETTLED_BP = 0.01
 _CORRECTIONS = 6
 _USUAL_EVALUATIONS = 80
-_DIFFERENCE = 1e-4  # well above the noise of the factor's quadrature
-_STARTS = ((0.15, 0.4, 0.8), (0.3, 0.6, 0.95), (0.05, 0.8, 0.3), (0.4, 0.1, 0.99))  # in the body, first and last tail
+DIFFERENCE = 1e-4  # well above the noise of the factor's quadrature
+STARTS = ((0.15, 0.4, 0.8), (0.3, 0.6, 0.95), (0.05, 0.8, 0.3), (0.4, 0.1, 0.99))  # in the body, first and last tail
 _DISTINCT_TAILS = 0.98
 
 
@@ -49,13 +50,19 @@ def is_skew_fit(spec: Spec, keys: Sequence[str] | None) -> bool:
 
 
 def fit_skew(spec: Spec, book: Book, keys: Sequence[str] | None = None) -> Fit:
-    """The search prices on a few dates, and corrects those prices by the full ones at the points where it pauses."""
+    """One shape for all the quotes."""
     require_something_to_fit(book)
     own_start = all(parameter.key in spec.values for parameter in TAILS)
     keys, spec = keys or default_keys(spec), _with_tails(spec, book)
     keys = [key for key in keys if key != TAIL_CORRELATIONS.key or has_tails(spec)]
-    unknowns = Unknowns(_at_index_quote(spec, book, keys), keys, near_one=_SKEW_KEYS)
-    rough, roots = book.on_few_dates(2 + len(np.unique(book.maturities)) * 2), np.sqrt(book.weights)
+    unknowns = Unknowns(_at_index_quote(spec, book, keys), keys, near_one=SKEW_KEYS)
+    starts = [*([unknowns.given] if own_start else []), *(_start(unknowns, *levels) for levels in STARTS)]
+    return best_fit(unknowns, starts, book, book.on_few_dates(4, 2))
+
+
+def best_fit(unknowns: Unknowns, starts: Sequence[Array], book: Book, rough: Book) -> Fit:
+    """The search prices on `rough`, and corrects those prices by the full ones at the points where it pauses."""
+    roots = np.sqrt(book.weights)
 
     def errors(model: Model, on: Book) -> Array:
         return np.where(roots > 0, roots * on.price(model).error_bp, 0.0)
@@ -64,7 +71,7 @@ def fit_skew(spec: Spec, book: Book, keys: Sequence[str] | None = None) -> Fit:
         build = partial(build_model, market=book.market)
         sizes = large_errors_bp(book)
         return Search(
-            Problem(unknowns, build, lambda m: errors(m, rough) + by, sizes, EXACT_BP, lambda _: None, _DIFFERENCE)
+            Problem(unknowns, build, lambda m: errors(m, rough) + by, sizes, EXACT_BP, lambda _: None, DIFFERENCE)
         )
 
     def polished(point: Array, search: Search) -> _Reached:
@@ -82,7 +89,6 @@ def fit_skew(spec: Spec, book: Book, keys: Sequence[str] | None = None) -> Fit:
 
     plain = corrected(0 * roots)
     results: list[_Reached] = []
-    starts = [*([unknowns.given] if own_start else []), *(_start(unknowns, *levels) for levels in _STARTS)]
     with limits.first_of(_USUAL_EVALUATIONS, "the fit (the Calibrate button may take longer)"):
         plain.errors(starts[0])
     for start in limits.steps(starts, "starting points", may_stop=True):
@@ -109,7 +115,7 @@ def _with_tails(spec: Spec, book: Book) -> Spec:
     """With a tail for each quoted tranche above the equity, unless the block has its own."""
     probabilities = spec.values.get(TAIL_PROBABILITIES.key)
     if probabilities is None:
-        probabilities = _tail_probabilities(book, spec.pool(book.market))
+        probabilities = tail_probabilities(book, spec.pool(book.market))
     if not len(probabilities):
         return spec.changed(**{TAIL_CORRELATIONS.key: None})
     tails = spec.values.get(TAIL_CORRELATIONS.key, np.array([TAIL_CORRELATIONS.start]))
@@ -118,7 +124,7 @@ def _with_tails(spec: Spec, book: Book) -> Spec:
     return spec.changed(**{TAIL_CORRELATIONS.key: tails, TAIL_PROBABILITIES.key: probabilities})
 
 
-def _tail_probabilities(book: Book, pool: Pool) -> Array:
+def tail_probabilities(book: Book, pool: Pool) -> Array:
     """Each tranche's expected loss at the flat hazard that reprices it, for the maturity nearest `pd_horizon`."""
     upper = (book.weights > 0) & (book.attach > pool.realised_loss + SAME_POINT)
     if not upper.any():

@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from xlcontagion.errors import InputError, listing
-from xlcontagion.modelling.common_factor import has_tails
+from xlcontagion.modelling.common_factor import FORWARD_CORRELATIONS, FORWARD_PROBABILITIES, has_tails
 from xlcontagion.modelling.spec import Spec
-from xlcontagion.numerics.arrays import Array
+from xlcontagion.numerics.arrays import Array, Mask
 from xlcontagion.numerics.distributions import log_complement
 from xlcontagion.portfolio.credit import CREDIT_KEYS
 
@@ -32,13 +32,27 @@ def default_keys(spec: Spec) -> list[str]:
     return list(dict.fromkeys([*filter(None, [pd_driver_key(spec)]), *own]))
 
 
+def _moving(spec: Spec, key: str, values: Array, period: int | None) -> Mask:
+    """Which of a key's values are in use, and in the period."""
+    places = np.ones(values.shape, dtype=bool)
+    if key == FORWARD_CORRELATIONS.key and FORWARD_PROBABILITIES.key in spec.values:
+        places = np.arange(values.shape[1]) <= np.count_nonzero(spec.values[FORWARD_PROBABILITIES.key], axis=1)[:, None]
+    if period is not None:
+        places[np.arange(len(places)) != period] = False
+    return places
+
+
 class Unknowns:
     """Each value is searched on an asinh scale: linear below its parameter's `start`, and logarithmic above.
 
-    For the keys that go `near_one`, that scale is applied to -log(1 - value).
+    For the keys that go `near_one`, that scale is applied to -log(1 - value). Of a key with a row for each later
+    period, only the row of `period` moves, if that is given.
     """
 
-    def __init__(self, spec: Spec, keys: Sequence[str], near_one: Collection[str] = ()) -> None:
+    def __init__(
+        self, spec: Spec, keys: Sequence[str], near_one: Collection[str] = (), period: int | None = None
+    ) -> None:
+        self._places: dict[str, Mask] = {}
         self.keys = list(dict.fromkeys(keys))
         given, scales, ranges, self.labels = [], [], [], []
         for key in self.keys:
@@ -53,14 +67,21 @@ class Unknowns:
             values = np.atleast_1d(
                 spec.values.get(key, parameter.start if parameter.default is None else parameter.default)
             )
+            places = self._places[key] = _moving(spec, key, values, period)
+            labels = [f"{key}[{', '.join(map(str, place + 1))}]" for place in np.argwhere(places)]
+            self.labels += [key] if values.size == 1 else labels
+            values = values[places]
             given.append(values)
             scales += [parameter.start] * len(values)
             ranges += [spec.searches.get(key, parameter.search)] * len(values)
-            self.labels += [key if len(values) == 1 else f"{key}[{place + 1}]" for place in range(len(values))]
         if not 0 < len(scales) <= MAX_UNKNOWNS:
             raise InputError(f"fit: that makes {len(scales)} values to move, and a fit takes 1 to {MAX_UNKNOWNS}.")
         for key, values in zip(self.keys, given, strict=True):
-            spec = spec.setting(key, values)
+            spec = (
+                spec
+                if key in spec.values and not self._places[key].all()
+                else spec.setting(key, values.reshape(self._places[key].shape))
+            )
         self.spec, self.scales = spec, np.array(scales, dtype=float)
         self._splits = np.cumsum([len(values) for values in given])[:-1]
         self._ranges = np.array(ranges, dtype=float).T
@@ -83,7 +104,10 @@ class Unknowns:
         return self.scales * np.cosh(point) * np.where(self._near_one, 1 - self.values(point), 1.0)
 
     def spec_at(self, point: Array) -> Spec:
-        return self.spec.changed(**dict(zip(self.keys, np.split(self.values(point), self._splits), strict=True)))
+        changes = {key: np.array(self.spec.values[key], dtype=float, ndmin=1) for key in self.keys}
+        for key, values in zip(self.keys, np.split(self.values(point), self._splits), strict=True):
+            changes[key][self._places[key]] = values
+        return self.spec.changed(**changes)
 
     def starts(self, count: int) -> list[Array]:
         """The block's own values first, then a fixed spread of others around the parameters' usual sizes."""

@@ -51,9 +51,10 @@ def share_in_place_of(key: str) -> Parameter:
     return replace(CONTAGION_SHARE, meaning=f"{CONTAGION_SHARE.meaning[:-1]}, in place of {key}.")
 
 
-def direct_through_time(direct_pd: Array, horizon: float, times: Array) -> Array:
-    """A flat hazard through each name's direct default probability at the horizon."""
-    return CreditCurves.through(np.array([horizon]), direct_pd[:, None]).default_probability(times)
+def direct_through_time(direct_pd: Array, pool: Pool, times: Array) -> Array:
+    """A flat hazard through each name's direct default probability at the horizon, but for any forward scales."""
+    curves = CreditCurves.through(np.array([pool.horizon]), direct_pd[:, None])
+    return pool.scaled_forward(curves).default_probability(times)
 
 
 def observed(factor: Factor, direct: Array, immunity: Array, infectivity: Array) -> Array:
@@ -157,16 +158,19 @@ class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects):
         limits.reserve(9 * len(times) * self.pool.size, "each name's probabilities at all dates")
         return self.cached(("levels", times.tobytes()), lambda: np.array(np.broadcast_arrays(*self._levels(times))))
 
+    def direct_probability(self, times: Array) -> Array:
+        return self.levels(times)[0]
+
     def _levels(self, times: Array) -> tuple[Array, Array]:
         if self.share is not None:
-            return self._from_share(self.pool.default_probability(times), self.share)
+            return self._from_share(self.factor_until(times), self.pool.default_probability(times), self.share)
         rates = np.asarray(self.per_name(self.rate_key))
         if self.pd_driver_given:
-            return direct_through_time(self.pd_driver_values(), self.pool.horizon, times), rates
+            return direct_through_time(self.pd_driver_values(), self.pool, times), rates
         return self._solved_direct(self.pool.default_probability(times), rates, times), rates
 
     @abstractmethod
-    def _from_share(self, target: Array, share: Array) -> tuple[Array, Array]: ...
+    def _from_share(self, factor: Factor, target: Array, share: Array) -> tuple[Array, Array]: ...
 
     @abstractmethod
     def _solved_direct(self, target: Array, rates: Array, times: Array) -> Array: ...
@@ -194,7 +198,9 @@ class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects):
     def sample(self, horizon: float, paths: int, seed: int) -> Sample:
         dates = snapshot_dates(horizon)
         direct, rates = self.levels(dates)
-        sample, surplus = first_crossings(self.factor, dates, direct, paths, seed, self._spreading(rates))
+        sample, surplus = first_crossings(
+            self.factor_until(horizon), dates, direct, paths, seed, self._spreading(rates)
+        )
         losses = self.pool.stated.loss.weights
         if (moved := float(surplus @ losses / max(self.marginals(dates[-1:])[0] @ losses, 1e-300))) > _MATERIAL_SURPLUS:
             report(

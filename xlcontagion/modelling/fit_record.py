@@ -18,6 +18,8 @@ class FitRecord:
     years. `pool_spread_bp` is the index spread that the pool's own credit gave, before any scaling.
     `attach` and `detach` span the tranches of a fit to fewer than three, which cannot settle the rest.
     A skew fit, which is meant for other pools, also has its pool's checksum and the `index_spread_bp` that it found.
+    `shortest` is the first maturity with a tranche. The last two are read from the reports: the values that are loose
+    or at a bound, and the quotes' labels.
     """
 
     error_bp: float | None = None
@@ -30,6 +32,9 @@ class FitRecord:
     detach: float | None = None
     pool_id: float | None = None
     index_spread_bp: float | None = None
+    shortest: float | None = None
+    unsettled: tuple[str, ...] = ()
+    quoted: tuple[str, ...] = ()
 
     def unquoted(self, tranches: Sequence[Instrument]) -> Iterator[Remark]:
         if self.attach is None or self.detach is None:

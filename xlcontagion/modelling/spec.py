@@ -18,10 +18,10 @@ from xlcontagion.numerics.arrays import Indices
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.credit import CREDIT_KEYS, credit_columns
 from xlcontagion.portfolio.holdings import Portfolio
-from xlcontagion.portfolio.parameters import MATCH_CURVE, POOL
+from xlcontagion.portfolio.parameters import FORWARD_SCALES, FORWARD_STARTS, MATCH_CURVE, POOL
 from xlcontagion.portfolio.pool import Pool
 
-_POOL_KEYS = frozenset(parameter.key for parameter in (*POOL, MATCH_CURVE))
+_POOL_KEYS = frozenset(parameter.key for parameter in (*POOL, MATCH_CURVE, FORWARD_STARTS, FORWARD_SCALES))
 
 KINDS: dict[str, type["ModelKind"]] = {}
 
@@ -122,11 +122,12 @@ class Spec:
         return bool(self.values.get(MATCH_CURVE.key))
 
     def on(self, portfolio: Portfolio | None) -> "Spec":
-        """The block on a pool. The index level that a skew fit found does not scale another pool's own credit."""
+        """The block on a pool. The levels that a skew fit found do not scale another pool's own credit."""
         spec, fitted = replace(self, portfolio=portfolio), self.fitted
         if fitted is None or fitted.pool_id in (None, spec.pool_id) or not spec.has_credit:
             return spec
         found = abs(self.values.get("index_spread_bp", 0.0) / (fitted.index_spread_bp or np.nan) - 1) < 1e-6
+        spec = spec if spec.pd_driver_given else spec.changed(forward_scales=None)
         return spec.changed(index_spread_bp=None) if found else spec
 
     @property

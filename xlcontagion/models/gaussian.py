@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from xlcontagion.errors import InputError
-from xlcontagion.modelling.common_factor import CORRELATION, TAILS, CommonFactor
+from xlcontagion.modelling.common_factor import CORRELATION, SKEW, CommonFactor
 from xlcontagion.modelling.copula import FactorCopula
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
@@ -34,7 +34,7 @@ class Gaussian(CommonFactor, FactorCopula):
             choices=("exact", "large_pool"),
             default="exact",
         ),
-        *TAILS,
+        *SKEW,
     )
     example = {"correlation": 0.3, "names": 100, "hazard": 0.01}
 
@@ -51,7 +51,7 @@ class Gaussian(CommonFactor, FactorCopula):
     def _distribution(self, times: Array, weights: Array) -> Distribution:
         if self.counts_names:
             return super()._distribution(times, weights)
-        return large_pool_limit(self.factor, self.marginals(times), weights)
+        return large_pool_limit(self.factor_until(times), self.marginals(times), weights)
 
     def sample(self, horizon: float, paths: int, seed: int) -> Sample:
         if not self.counts_names:

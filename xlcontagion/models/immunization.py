@@ -8,14 +8,14 @@ import numpy as np
 
 from xlcontagion.modelling import direct_defaults
 from xlcontagion.modelling.capabilities import SupportsLossSources
-from xlcontagion.modelling.common_factor import CORRELATION, TAILS
+from xlcontagion.modelling.common_factor import CORRELATION, SKEW
 from xlcontagion.modelling.direct_defaults import DirectDefaults, share_in_place_of
 from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.default_times import Spreading
 from xlcontagion.numerics.direct_levels import direct_by_share
 from xlcontagion.numerics.distributions import Distribution
-from xlcontagion.numerics.factor import NoFactor
+from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.attack_effects import attack_effects
 from xlcontagion.numerics.kernels.attacks import (
@@ -59,7 +59,7 @@ class Immunization(DirectDefaults, SupportsLossSources):
         share_in_place_of("immunity"),
         DIRECT_PD,
         CORRELATION,
-        *TAILS,
+        *SKEW,
     )
     example = {"infectivity": 0.1, "contagion_share": 0.3, "names": 60, "pd": 0.05}
     rate_key = "immunity"
@@ -69,12 +69,14 @@ class Immunization(DirectDefaults, SupportsLossSources):
         return np.asarray(self.per_name("infectivity"))
 
     def _solved_direct(self, target: Array, rates: Array, times: Array) -> Array:
-        direct, excess = direct_defaults.misses(self.factor, target, rates, self.infectivity)
+        direct, excess = direct_defaults.misses(self.factor_until(times), target, rates, self.infectivity)
         if excess.any():
             missed = target[excess.any(axis=1)]
             least = direct_defaults.reach(
                 lambda u: (
-                    not direct_defaults.misses(self.factor, missed, np.maximum(rates, u), self.infectivity)[1].any()
+                    not direct_defaults.misses(
+                        self.factor_until(times), missed, np.maximum(rates, u), self.infectivity
+                    )[1].any()
                 ),
                 1.0,
                 0.0,
@@ -84,8 +86,8 @@ class Immunization(DirectDefaults, SupportsLossSources):
             raise direct_defaults.unreachable(self.pool.labels[name], times[date], target[date, name], limit)
         return direct
 
-    def _from_share(self, target: Array, share: Array) -> tuple[Array, Array]:
-        direct, most = direct_by_share(self.factor, target, share, self.infectivity)
+    def _from_share(self, factor: Factor, target: Array, share: Array) -> tuple[Array, Array]:
+        direct, most = direct_by_share(factor, target, share, self.infectivity)
         return direct, np.maximum(1 - (target - direct) / np.maximum(most, 1e-300), 0.0)
 
     def _spreading(self, rates: Array) -> Spreading:
@@ -94,7 +96,7 @@ class Immunization(DirectDefaults, SupportsLossSources):
     def _averaged(self, times: Array, in_each_state: Callable[[Outcomes], Array]) -> Array:
         """A result for each time, from the same for each state of the factor; both run along the first axis."""
         (direct, immunity), parts = self.levels(times), []
-        for masses, date_of, conditional in case_runs(self.factor, direct, self.pool.size):
+        for masses, date_of, conditional in case_runs(self.factor_until(times), direct, self.pool.size):
             for some in np.array_split(np.arange(len(masses)), 1 + conditional.size // _AT_ONCE):
                 outcomes = Outcomes.of(conditional[:, some].T, immunity[date_of[some]], self.infectivity)
                 by_date = (np.arange(len(times))[:, None] == date_of[some]) * masses[some]
@@ -103,13 +105,13 @@ class Immunization(DirectDefaults, SupportsLossSources):
 
     def marginals(self, times: Array) -> Array:
         direct, immunity = self.levels(times)
-        return direct_defaults.observed(self.factor, direct, immunity, self.infectivity)
+        return direct_defaults.observed(self.factor_until(times), direct, immunity, self.infectivity)
 
     def _distribution(self, times: Array, weights: Array) -> Distribution:
         grid, (direct, immunity) = loss_grid(weights), self.levels(times)
-        if isinstance(self.factor, NoFactor):
+        if isinstance(self.factor_until(times), NoFactor):
             return grid.distribution(staged_total(Outcomes.of(direct, immunity, self.infectivity), grid))
-        return grid.distribution(attack_mixture(self.factor, direct, immunity, self.infectivity, grid))
+        return grid.distribution(attack_mixture(self.factor_until(times), direct, immunity, self.infectivity, grid))
 
     def loss_sources(self, times: Array, weights: Array) -> tuple[Distribution, Distribution]:
         if not weights.any():
@@ -123,5 +125,6 @@ class Immunization(DirectDefaults, SupportsLossSources):
         return self._averaged(times, lambda outcomes: pattern_given_outcomes(outcomes, defaulted, survived))
 
     def name_effects(self, wider: Pool, times: Array, payoffs: Array, grid: LossGrid) -> Array:
+        factor, (times, payoffs) = self.factor_until(times), self.from_the_starts(times, payoffs)
         changed = self._changed_levels(wider, times, list(np.arange(self.pool.size)[:, None]))
-        return attack_effects(self.factor, self.levels(times), changed, self.infectivity, payoffs, grid)
+        return attack_effects(factor, self.levels(times), changed, self.infectivity, payoffs, grid)

@@ -9,7 +9,7 @@ from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.modelling import direct_defaults
 from xlcontagion.modelling.base import Model, values_of_survivors
-from xlcontagion.modelling.common_factor import CORRELATION, TAILS
+from xlcontagion.modelling.common_factor import CORRELATION, SKEW
 from xlcontagion.modelling.direct_defaults import CONTAGION_SHARE, DirectDefaults, share_in_place_of
 from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.modelling.sectors import BY_COLUMN, SECTOR_SIZES, SectorModel
@@ -17,7 +17,7 @@ from xlcontagion.numerics.arrays import Array, Indices, Mask, all_equal
 from xlcontagion.numerics.default_times import Spreading
 from xlcontagion.numerics.direct_levels import direct_by_share, infected
 from xlcontagion.numerics.distributions import Distribution
-from xlcontagion.numerics.factor import NoFactor
+from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.infection import infection_distribution
 from xlcontagion.numerics.kernels.infection_rates import infection_rates
@@ -56,7 +56,7 @@ class Infectious(DirectDefaults, SectorModel):
         DIRECT_PD,
         share_in_place_of("infection"),
         CORRELATION,
-        *TAILS,
+        *SKEW,
     )
     example = {"infection": 0.1, "sector_sizes": [5, 5, 10, 20], "pd": 0.1, "pd_horizon": 10}
     rate_key = "infection"
@@ -102,11 +102,14 @@ class Infectious(DirectDefaults, SectorModel):
         return np.concatenate(parts, axis=-1)[..., np.argsort(np.concatenate(self.sectors))]
 
     def _solved_direct(self, target: Array, rates: Array, times: Array) -> Array:
-        return self._by_sector(lambda names: self._solved_sector(target[:, names], names, rates, times), target, rates)
+        figures = target, rates, *self.factor_until(times).history
+        return self._by_sector(lambda names: self._solved_sector(target[:, names], names, rates, times), *figures)
 
     def _solved_sector(self, target: Array, names: Indices, rates: Array, times: Array) -> Array:
         def attempt(wanted: Array, rate: float) -> tuple[Array, Array]:
-            return direct_defaults.misses(self.factor, wanted, np.zeros(len(names)), np.full(len(names), rate))
+            return direct_defaults.misses(
+                self.factor_until(times).of(names), wanted, np.zeros(len(names)), np.full(len(names), rate)
+            )
 
         infection = float(rates[names[0]])
         direct, excess = attempt(target, infection)
@@ -120,15 +123,15 @@ class Infectious(DirectDefaults, SectorModel):
             raise direct_defaults.unreachable(self.pool.labels[names[name]], times[date], target[date, name], limit)
         return direct
 
-    def _from_share(self, target: Array, share: Array) -> tuple[Array, Array]:
+    def _from_share(self, factor: Factor, target: Array, share: Array) -> tuple[Array, Array]:
         def solve(names: Indices) -> Array:
             own = target[:, names]
             if len(names) == 1:
                 return np.array([own, 0 * own])
-            direct, _ = direct_by_share(self.factor, own, share[names], np.ones(len(names)))
-            return np.array([direct, infection_rates(self.factor, own, direct)])
+            direct, _ = direct_by_share(factor.of(names), own, share[names], np.ones(len(names)))
+            return np.array([direct, infection_rates(factor.of(names), own, direct)])
 
-        direct, rates = self._by_sector(solve, target, share)
+        direct, rates = self._by_sector(solve, target, share, *factor.history)
         return direct, rates
 
     def _spreading(self, rates: Array) -> Spreading:
@@ -137,27 +140,31 @@ class Infectious(DirectDefaults, SectorModel):
     def marginals(self, times: Array) -> Array:
         if not self.pd_driver_given:
             return super().marginals(times)
-        direct, rates = self.levels(times)
+        (direct, rates), factor = self.levels(times), self.factor_until(times)
         return direct + self._by_sector(
-            lambda names: infected(self.factor, direct[:, names], rates[0, names]), direct, rates
+            lambda names: infected(factor.of(names), direct[:, names], rates[0, names]), direct, rates, *factor.history
         )
 
     def _distribution(self, times: Array, weights: Array) -> Distribution:
         grid, (direct, rates) = loss_grid(weights), self.levels(times)
         limits.reserve(len(times) * grid.size, "the distributions at all dates")
-        if not self._may_be_smooth(grid, rates):
-            return grid.distribution(infection_distribution(self.factor, direct, rates, self.sectors, grid))
+        if not self._may_be_smooth(grid, rates, times):
+            return grid.distribution(
+                infection_distribution(self.factor_until(times), direct, rates, self.sectors, grid)
+            )
         probabilities, exact = np.zeros((len(times), grid.size)), np.ones(len(times), dtype=bool)
         for date in limits.steps(range(len(times)), "dates"):
             if (smooth := smooth_distribution(direct[date], rates[date], self.sectors, grid)) is not None:
                 probabilities[date], exact[date] = smooth, False
         if exact.any():
-            probabilities[exact] = infection_distribution(self.factor, direct[exact], rates[exact], self.sectors, grid)
+            probabilities[exact] = infection_distribution(
+                self.factor_until(times), direct[exact], rates[exact], self.sectors, grid
+            )
         return grid.distribution(probabilities)
 
-    def _may_be_smooth(self, grid: LossGrid, rates: Array) -> bool:
+    def _may_be_smooth(self, grid: LossGrid, rates: Array, times: Array) -> bool:
         """Whether the sectors are many and large, with no closed form, and the sum favours no points of the grid."""
-        if self.pool.size < LARGE_POOL or not isinstance(self.factor, NoFactor):
+        if self.pool.size < LARGE_POOL or not isinstance(self.factor_until(times), NoFactor):
             return False
         if not 30 < max(map(len, self.sectors)) < self.pool.size / 4:
             return False
@@ -168,8 +175,9 @@ class Infectious(DirectDefaults, SectorModel):
     def name_effects(self, wider: Pool, times: Array, payoffs: Array, grid: LossGrid) -> Array:
         places = range(max(map(len, self.sectors)))
         turns = [np.concatenate([names[place : place + 1] for names in self.sectors]) for place in places]
+        factor, (times, payoffs) = self.factor_until(times), self.from_the_starts(times, payoffs)
         changed = self._changed_levels(wider, times, turns)
-        return sector_effects(self.factor, self.levels(times), changed, self.sectors, payoffs, grid)
+        return sector_effects(factor, self.levels(times), changed, self.sectors, payoffs, grid)
 
     def _after_defaults(self, gone: Mask, survivors: Pool, contagion: bool) -> Model:
         return self.rebuilt(survivors, **values_of_survivors(self, gone), sector_sizes=self._surviving_sizes(gone))

@@ -8,6 +8,7 @@ for exposure e (one less immunity) and infectivity v. Arrays are by date and nam
 """
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class FactorAverage:
     def __init__(self, factor: Factor, *among: Array) -> None:
         self._factor = factor
         self._points, self.masses = factor.states(factor.thresholds(np.concatenate(among)).ravel(), _RESOLUTION)
+
+    def of(self, names: Indices) -> "FactorAverage":
+        """The same states, for some of the names."""
+        some = copy(self)
+        some._factor = self._factor.of(names)
+        return some
 
     def conditional(self, direct: Array) -> Array:
         """By state, date and name."""
@@ -54,11 +61,11 @@ def date_runs(dates: int, names: int) -> Iterator[Indices]:
 
 def infected(factor: Factor, direct: Array, infectivity: Array) -> Array:
     """The probability that a name with no immunity defaults, but not directly."""
-    firsts, kinds, counts = distinct_columns(direct, infectivity)
+    firsts, kinds, counts = distinct_columns(direct, infectivity, *factor.history)
     parts = []
     for dates in date_runs(len(direct), len(firsts)):
         some = direct[dates][:, firsts]
-        average = FactorAverage(factor, some)
+        average = FactorAverage(factor.of(firsts), some)
         parts.append(_infected(average, average.conditional(some), infectivity[firsts], counts))
     return np.vstack(parts)[:, kinds]
 
@@ -75,7 +82,8 @@ def _infected(average: FactorAverage, conditional: Array, infectivity: Array, co
 
 def refined_direct(factor: Factor, target: Array, exposure: Array, infectivity: Array, start: Array) -> Array:
     """The direct probabilities that give the `target` under a factor, as nearly as any do, from a `start` near them."""
-    firsts, kinds, counts = distinct_columns(target, exposure, infectivity)
+    firsts, kinds, counts = distinct_columns(target, exposure, infectivity, *factor.history)
+    factor = factor.of(firsts)
     target, start, own = target[:, firsts], start[:, firsts], (exposure[firsts], infectivity[firsts], counts)
     parts = [_newton(factor, target[some], 0 * target[some], start[some], *own) for some in date_runs(*target.shape)]
     return np.vstack(parts)[:, kinds]
@@ -86,7 +94,8 @@ def direct_by_share(factor: Factor, target: Array, share: Array, infectivity: Ar
 
     Each is one less `share` of its `target`; or more, where even a name with no immunity would fall short.
     """
-    firsts, kinds, counts = distinct_columns(target, share, infectivity)
+    firsts, kinds, counts = distinct_columns(target, share, infectivity, *factor.history)
+    factor = factor.of(firsts)
     target, infectivity = target[:, firsts], infectivity[firsts]
     direct = np.where(target >= 1, 1.0, (1 - share[firsts]) * target)
     most = np.empty(target.shape)
@@ -108,16 +117,22 @@ def _made_up(factor: Factor, target: Array, floor: Array, infectivity: Array, co
         quiet = log_complement(conditional * infectivity)
         if sweep < _SWEEPS_BY_NEWTON and infectivity.max() < 0.9:  # beyond that the names' equations are nearly one
             some = np.any(wrong | (direct > floor), axis=0)
-            own = np.ones(some.sum()), infectivity[some], counts[some], (average, quiet @ (counts * ~some))
+            own = (
+                np.ones(some.sum()),
+                infectivity[some],
+                counts[some],
+                (average.of(np.flatnonzero(some)), quiet @ (counts * ~some)),
+            )
             direct[:, some] = _newton(factor, target[:, some], floor[:, some], direct[:, some], *own)
             continue
         total = quiet @ counts
         for kind in sorted(np.flatnonzero(wrong.any(axis=0)), key=lambda kind: -target[:, kind].sum()):
             total -= counts[kind] * quiet[..., kind]
+            alone = average.of(np.array([kind]))
             direct[:, kind] = _alone(
-                average, np.minimum(total, 0.0), floor[:, kind], target[:, kind], infectivity[kind], counts[kind]
+                alone, np.minimum(total, 0.0), floor[:, kind], target[:, kind], infectivity[kind], counts[kind]
             )
-            total += counts[kind] * log_complement(average.conditional(direct[:, [kind]])[..., 0] * infectivity[kind])
+            total += counts[kind] * log_complement(alone.conditional(direct[:, [kind]])[..., 0] * infectivity[kind])
     return direct, most
 
 
@@ -158,7 +173,7 @@ def _newton(
         free = (nudge > 0) & ((direct > floor) | (excess < 0))
         some = np.flatnonzero(free.any(axis=0))
         own, attack, free = conditional[..., some], attack[..., some], free[:, some]
-        slopes = (average.conditional((direct + nudge)[:, some]) - own) / np.maximum(nudge[:, some], 1e-300)
+        slopes = (average.of(some).conditional((direct + nudge)[:, some]) - own) / np.maximum(nudge[:, some], 1e-300)
         # The Jacobian is a diagonal, plus a product over the states of how a name is hit and how another attacks.
         hit = (average.masses[:, None, None] * (1 - own) * (exposure[some] - attack) * free).transpose(1, 2, 0)
         attacks = (slopes * (infectivity[some] * free) / np.maximum(1 - own * infectivity[some], 1e-16)).swapaxes(0, 1)

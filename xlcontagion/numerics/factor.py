@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlcontagion.numerics.arrays import Array
+from xlcontagion.numerics.arrays import Array, Indices, all_equal
 
 REACH = 8.0  # standard deviations; the normal tail beyond is 6e-16
+
+FIRST = slice(1)  # the name that stands for equal ones
 
 
 class States(NamedTuple):
@@ -20,6 +22,25 @@ class States(NamedTuple):
 class Factor(ABC):
     noise: float | None = None
     """Where `conditional` is a normal distribution function of the threshold, its standard deviation."""
+
+    history: tuple[Array, ...] = ()
+    """Any figures by name, besides their default probabilities, on which the conditional ones depend."""
+
+    def of(self, names: Indices | slice) -> "Factor":
+        """The factor for some of the names."""
+        return self
+
+    def through(self, history: Array) -> "Factor":
+        """The factor for names with another history."""
+        return self
+
+    def finds_equal(self, *figures: Array) -> bool:
+        """Whether names with these figures, along the last axis, are all alike."""
+        return all(map(all_equal, (*figures, *self.history)))
+
+    def typical(self, marginals: Array, weights: Array) -> Array:
+        """A threshold for each date, by which states are ranked."""
+        return self.thresholds(np.minimum(marginals @ weights / weights.sum(), 1.0))
 
     def thresholds(self, marginals: Array) -> Array:
         """What stands for each default probability in `states` and `conditional`. It rises with the probability."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.limits import Cost
-from xlcontagion.numerics.arrays import Array, Indices, all_equal
+from xlcontagion.numerics.arrays import Array, Indices, distinct_columns
 from xlcontagion.numerics.distributions import Distribution, binomial_mixture, log_complement, safe_log
-from xlcontagion.numerics.factor import Comonotone, Factor, NoFactor
+from xlcontagion.numerics.factor import FIRST, Comonotone, Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, large_pool_unit, smoothed_on_grid, spread_on_grid
 from xlcontagion.numerics.recursion import Cases, independent_distributions, mixed_distributions
 
@@ -24,9 +24,9 @@ _AT_ONCE = 2_000_000  # conditional probabilities held in memory
 def mixture(factor: Factor, marginals: Array, grid: LossGrid) -> Array:
     """The probability of each grid point, a row per date, for names with `marginals[date, name]`."""
     dates, size = marginals.shape
-    if grid.counts_names and all_equal(marginals):
+    if grid.counts_names and factor.finds_equal(marginals):
         runs = limits.steps(np.array_split(marginals[:, 0], 1 + dates // _DATES_AT_ONCE), "runs of dates")
-        return np.vstack([_homogeneous(factor, run, size) for run in runs])
+        return np.vstack([_homogeneous(factor.of(FIRST), run, size) for run in runs])
     if isinstance(factor, NoFactor):
         return independent_distributions(marginals, grid)
     return mixed_distributions(factor_cases(factor, marginals, grid.steps + grid.spills), dates, grid)
@@ -50,13 +50,13 @@ def factor_cases(
     date_of = np.repeat(np.arange(dates), [len(each.masses) for each in states])
     points, masses = map(np.concatenate, zip(*states, strict=True))
     by_name = np.ascontiguousarray(thresholds.T)
-    typical = factor.thresholds(np.minimum(marginals @ weights / weights.sum(), 1.0))
+    typical = factor.typical(marginals, weights)
 
     def probabilities(some: Indices) -> Array:
         return factor.conditional(by_name.take(date_of[some], axis=1), points[some])
 
     cases = Cases(masses, date_of, factor.conditional(typical[date_of], points), probabilities)
-    return cases if relative else _across_names(cases, factor, thresholds, points)
+    return cases if relative or not factor.noise else _across_names(cases, factor, thresholds, points)
 
 
 def _across_names(cases: Cases, factor: Factor, thresholds: Array, points: Array) -> Cases:
@@ -99,7 +99,7 @@ def case_runs(factor: Factor, marginals: Array, size: int) -> Iterator[tuple[Arr
     One column of `marginals` stands for `size` equal names.
     """
     names = marginals.shape[1]
-    cases = factor_cases(factor, marginals, np.ones(names), None if names == size else size)
+    cases = factor_cases(factor.of(slice(names)), marginals, np.ones(names), None if names == size else size)
     order = np.argsort(cases.severity, kind="stable")
     for some in np.array_split(order, 1 + len(order) * names // _AT_ONCE):
         yield cases.masses[some], cases.date_of[some], cases.probabilities(some)
@@ -155,7 +155,8 @@ def joint_default_probability(factor: Factor, marginals: Array, defaults: int) -
 
 def summed_covariance(factor: Factor, marginals: Array) -> float:
     """The sum, over ordered pairs of different names, of the covariance of their defaults."""
-    distinct, counts = np.unique(marginals, return_counts=True)
+    firsts, _, counts = distinct_columns(marginals, *factor.history)
+    distinct, factor = marginals[firsts], factor.of(firsts)
     thresholds = factor.thresholds(distinct)
     points, masses = factor.states(thresholds, 2)
     total, squares = np.zeros((2, len(masses)))
@@ -166,18 +167,32 @@ def summed_covariance(factor: Factor, marginals: Array) -> float:
     return float((total**2 - squares) @ masses)
 
 
+def conditional_means(factor: Factor, marginals: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """States fine enough for a large pool: their points, the weighted sum's mean in each, and their masses."""
+    firsts, group, _ = distinct_columns(marginals, *factor.history)
+    thresholds = factor.of(firsts).thresholds(marginals[firsts])
+    points, masses = factor.states(thresholds, _LARGE_POOL_NAMES * (10 if len(firsts) == 1 else 1))
+    _SMOOTHING.charge(states=len(masses))
+    held = np.bincount(group, weights)
+    return points, np.sum([held[some] @ part for some, part in _in_parts(factor, thresholds, points)], axis=0), masses
+
+
+def large_pool_tail_defaults(factor: Factor, marginals: Array, weights: Array, confidence: float) -> Array:
+    """In the limit, each name's default probability over the outcomes beyond the confidence level."""
+    points, sums, masses = conditional_means(factor, marginals, weights)
+    worst = np.argsort(-sums, kind="stable")
+    tail = np.diff(np.minimum(np.cumsum(masses[worst]), 1 - confidence), prepend=0.0) / (1 - confidence)
+    parts = _in_parts(factor, factor.thresholds(marginals), points[worst][tail > 0])
+    return np.concatenate([part @ tail[tail > 0] for _, part in parts])
+
+
 def large_pool_limit(factor: Factor, marginals: Array, weights: Array) -> Distribution:
     """Vasicek's limit: given the factor, the sum is its mean. It is shown on a fine grid that keeps the mean."""
     unit, size = large_pool_unit(weights)
     limits.reserve(len(marginals) * size, "the distributions at all dates")
     rows = []
     for row in limits.steps(list(marginals), "dates"):
-        distinct, group = np.unique(row, return_inverse=True)
-        thresholds = factor.thresholds(distinct)
-        points, masses = factor.states(thresholds, _LARGE_POOL_NAMES * (10 if len(distinct) == 1 else 1))
-        _SMOOTHING.charge(states=len(masses))
-        held = np.bincount(group, weights)
-        sums = np.sum([held[some] @ part for some, part in _in_parts(factor, thresholds, points)], axis=0)
+        sums, masses = conditional_means(factor, row, weights)[1:]
         continuous = len(sums) > 1 and not isinstance(factor, Comonotone)
         rows.append((smoothed_on_grid if continuous else spread_on_grid)(sums, masses, unit, size))
     return Distribution(unit * np.arange(size), np.array(rows))

@@ -12,7 +12,7 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.numerics.arrays import Array, Indices
-from xlcontagion.numerics.factor import Factor
+from xlcontagion.numerics.factor import FIRST, Factor
 from xlcontagion.numerics.grids import LossGrid
 
 _GAINS = Cost("each name's effect", probabilities=4e-8, points=3e-9, passes=1.5e-5)
@@ -34,17 +34,25 @@ def without_line(payoffs: Array, grid: LossGrid) -> tuple[Array, Array]:
 
 
 class EffectCases:
-    """Every state of every date, fine enough for both sets of default probabilities."""
+    """Every state of every date, fine enough for both sets of default probabilities.
+
+    The first dates are those of the factor's history, if it has one.
+    """
 
     def __init__(self, factor: Factor, before: Array, after: Array) -> None:
         self._factor, self._size = factor, before.shape[1]
-        states = [factor.states(row, self._size) for row in factor.thresholds(np.hstack([before, after]))]
+        states = [factor.states(row, self._size) for row in np.hstack([*map(self._thresholds, (before, after))])]
         self.date_of = np.repeat(np.arange(len(states)), [len(each.masses) for each in states])
         self._points, self.masses = map(np.concatenate, zip(*states, strict=True))
 
+    def _thresholds(self, probabilities: Array) -> Array:
+        if not probabilities.size:
+            return self._factor.of(FIRST).thresholds(np.zeros((len(probabilities), 1)))[:, :0]
+        return self._factor.through(probabilities[: len(self._factor.history)]).thresholds(probabilities)
+
     def conditional(self, probabilities: Array, some: Indices | slice = slice(None)) -> Array:
         """By name and case."""
-        thresholds = np.ascontiguousarray(self._factor.thresholds(probabilities).T)
+        thresholds = np.ascontiguousarray(self._thresholds(probabilities).T)
         return self._factor.conditional(thresholds.take(self.date_of[some], axis=1), self._points[some])
 
     def runs(self, numbers_each: int) -> list[Indices]:

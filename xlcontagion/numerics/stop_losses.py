@@ -38,10 +38,12 @@ def stop_losses(factor: Factor, marginals: Array, grid: LossGrid, strikes: Array
 
 def _by_states(factor: Factor, marginals: Array, grid: LossGrid, strikes: Array) -> Array:
     steps, dates, is_large = grid.steps + grid.spills, len(marginals), len(grid.steps) >= LARGE_POOL
-    firsts, kinds = distinct_columns(marginals)[:2] if is_large else (np.arange(len(steps)),) * 2
+    firsts, kinds = distinct_columns(marginals, *factor.history)[:2] if is_large else (np.arange(len(steps)),) * 2
     names = kinds if is_large else slice(None)
     powers = np.array([np.bincount(kinds, steps**power) for power in range(1, 7 if is_large else 3)], dtype=float)
-    cases = factor_cases(factor, marginals[:, firsts], powers[0], len(steps) if is_large else None, relative=False)
+    cases = factor_cases(
+        factor.of(firsts), marginals[:, firsts], powers[0], len(steps) if is_large else None, relative=False
+    )
     cumulants = _cumulants(cases, powers)
     mean, largest = cumulants[0, :, None], float(grid.reaches.max())
     # Splitting a weight between two points adds at most a quarter of a step squared to each default.

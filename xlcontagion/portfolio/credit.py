@@ -44,6 +44,7 @@ class Credit:
     quoted: Mask
     remarks: tuple[Remark, ...] = ()
     scale: float = 1.0  # what index_spread_bp multiplied the hazards by
+    keeps_shape: bool = False  # whether the curves have bends that a new bootstrap would lose
 
     @property
     def by_spread(self) -> Mask:
@@ -249,10 +250,12 @@ def with_spreads_moved(
         return np.maximum(moved, 0.0)
 
     parts = [(np.ones(len(lots), dtype=bool), credit.curves)]
-    quoted, others = lots & credit.by_spread, lots & ~credit.by_spread
+    anew = credit.by_spread & (not credit.keeps_shape)
+    quoted, others = lots & anew, lots & ~anew
     if quoted.any():
         spreads = np.column_stack([targets(t, quoted & credit.quoted[:, j]) for j, t in enumerate(credit.tenors)])
-        parts.append((quoted, _bootstrapped(list(credit.tenors), spreads, quoted, recovery, market, portfolio)))
+        curves = _bootstrapped(list(credit.tenors), spreads, quoted, recovery, market, portfolio)
+        parts.append((quoted, curves))
     if others.any():
         wanted, swap = targets(horizon, others)[others], legs(horizon, market)
         parts.append((others, moved_to(credit.curves.of(others), recovery[others], swap, wanted, scale=not shift_bp)))

@@ -58,6 +58,12 @@ class CreditCurves:
         """A name that is certain to default stays so."""
         return CreditCurves(self.starts, np.where(self.hazards >= CERTAIN, CERTAIN, self.hazards * factor))
 
+    def scaled_from(self, starts: Array, factors: Array) -> "CreditCurves":
+        """With each factor on the hazards from its start until the next."""
+        knots = np.union1d(self.starts, starts)
+        finer = CreditCurves(knots, self.hazards[:, np.searchsorted(self.starts, knots, side="right") - 1])
+        return finer.scaled(np.append(1.0, factors)[np.searchsorted(starts, knots, side="right")])
+
     def raised(self, step: Array) -> "CreditCurves":
         return CreditCurves(self.starts, np.where(self.hazards >= CERTAIN, CERTAIN, np.maximum(self.hazards + step, 0)))
 

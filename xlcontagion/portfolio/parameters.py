@@ -107,4 +107,20 @@ POOL = (
     ),
 )
 
+FORWARD_STARTS = Parameter(
+    "forward_starts",
+    "The rising times, in years, at which a new skew takes over. A fit to several maturities chooses them.",
+    "list",
+    positive=True,
+    high=limits.MAX_YEARS,
+)
+FORWARD_SCALES = Parameter(
+    "forward_scales",
+    "For each of forward_starts, what multiplies the names' hazards from then. A fit's belong to its own pool alone.",
+    "list",
+    high=1_000,
+    search=(0, 100),
+    start=1.0,
+)
+
 POOL_DEFAULTS = defaults_of(POOL)

@@ -97,16 +97,30 @@ class Pool:
     def credit(self) -> Credit:
         if self._credit is not None:
             return self._credit()
-        recovery = self.lot_recovery if self._needs_recovery else np.zeros(self.portfolio.lots)
-        credit = _credit_of(self.portfolio, self.settings, recovery, self.market)
-        if "index_spread_bp" not in self.settings:
+        credit = self._own_credit
+        if "index_spread_bp" in self.settings:
+            credit = scaled_to_index(credit, self._index_level_bp, self.horizon, self.settings["index_spread_bp"])
+        if "forward_scales" not in self.settings:
             return credit
-        return scaled_to_index(credit, self._index_level_bp, self.horizon, self.settings["index_spread_bp"])
+        return replace(credit, curves=self.scaled_forward(credit.curves), keeps_shape=True)
+
+    @property
+    def _own_credit(self) -> Credit:
+        recovery = self.lot_recovery if self._needs_recovery else np.zeros(self.portfolio.lots)
+        return _credit_of(self.portfolio, self.settings, recovery, self.market)
+
+    def scaled_forward(self, curves: CreditCurves) -> CreditCurves:
+        if "forward_scales" not in self.settings:
+            return curves
+        return curves.scaled_from(self.settings["forward_starts"], self.settings["forward_scales"])
 
     @property
     def own_spread_bp(self) -> float:
         """The index spread that the names' credit gives, before `index_spread_bp` scales it."""
-        return self._index_spread_bp(self.credit.curves.scaled(1 / self.credit.scale))
+        is_bent = self.credit.keeps_shape and self._credit is None
+        return self._index_spread_bp(
+            self._own_credit.curves if is_bent else self.credit.curves.scaled(1 / self.credit.scale)
+        )
 
     @property
     def quoting_recovery(self) -> float:

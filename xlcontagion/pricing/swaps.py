@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -153,27 +154,39 @@ class Book:
         """In years."""
         return self.times[self.ends]
 
-    def on_few_dates(self, count: int) -> "Book":
-        """The same instruments, priced roughly: what is expected at each date is interpolated from so many.
+    def on_few_dates(self, first: int, later: int, breaks: Sequence[float] = ()) -> "Book":
+        """The same instruments, priced roughly: what is expected at each date is interpolated from a few.
 
-        The interpolation is in the root of time, as a tranche's expected loss starts like a power of it.
+        There are `first` dates up to the first maturity or break, and `later` ones up to each of the others. Until the
+        first, the interpolation is in the root of time, as a tranche's expected loss starts like a power of it.
         """
-        if len(self.times) <= count + 1:
+        ends = np.unique([*self.maturities, *(time for time in breaks if time < self.times[-1])])
+        if len(self.times) <= 1 + first + later * (len(ends) - 1):
             return self
-        rough, span = copy(self), np.sqrt(self.times[-1])
-        nodes = np.sin(np.pi / 2 * np.linspace(0, 1, count + 1))
+        vandermonde, nodes = np.polynomial.chebyshev.chebvander, np.sin(np.pi / 2 * np.linspace(0, 1, first + 1))
+        times, weights = [nodes**2 * ends[0]], np.zeros((len(self.times), 1 + first + later * (len(ends) - 1)))
+        dates = self.times <= ends[0]
         at_times, at_nodes = (
-            np.polynomial.chebyshev.chebvander(2 * x - 1, count - 1) * x[:, None] ** 2
-            for x in (np.sqrt(self.times) / span, nodes[1:])
+            vandermonde(2 * x - 1, first - 1) * x[:, None] ** 2
+            for x in (np.sqrt(self.times[dates] / ends[0]), nodes[1:])
         )
-        weights = at_times @ np.linalg.inv(at_nodes)
-        weights = np.column_stack([1 - weights.sum(axis=1), weights])
+        weights[dates, 1 : first + 1] = at_times @ np.linalg.inv(at_nodes)
+        for piece, (start, end) in enumerate(pairwise(ends)):
+            dates, nodes = (self.times > start) & (self.times <= end), np.linspace(-1, 1, later + 1)
+            at_times, column = (
+                vandermonde(2 * (self.times[dates] - start) / (end - start) - 1, later),
+                first + later * piece,
+            )
+            weights[dates, column : column + later + 1] = at_times @ np.linalg.inv(vandermonde(nodes, later))
+            times.append(np.linspace(start, end, later + 1)[1:])
+        weights[:, 0] = 1 - weights.sum(axis=1)
+        rough = copy(self)
         rough.times, rough.protection, rough.annuity = (
-            (nodes * span) ** 2,
+            np.hstack(times),
             self.protection @ weights,
             self.annuity @ weights,
         )
-        rough.ends = np.full(len(self.ends), count)
+        rough.ends = first + later * np.searchsorted(ends, self.maturities)
         return rough
 
     def require_quotes(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from xlcontagion.market.terms import Market
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.build import build_model
-from xlcontagion.modelling.common_factor import TAILS
+from xlcontagion.modelling.common_factor import FORWARD_SHAPES, TAILS
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.gaussian import Gaussian
 from xlcontagion.numerics.arrays import Array
@@ -15,7 +15,6 @@ from xlcontagion.portfolio.pool import AveragedPool, Pool
 
 Copula = Callable[[float], Model]
 """The copula on one pool, at any correlation."""
-_NO_TAILS = dict.fromkeys(parameter.key for parameter in TAILS)
 
 
 class _ModelledPool(Pool):
@@ -32,20 +31,26 @@ class _ModelledPool(Pool):
         return marginals if marginals.shape[1] == self.size else np.repeat(marginals[:, :1], self.size, axis=1)
 
 
+def _no_skew(spec: Spec) -> dict[str, None]:
+    """The forward starts stay if they also scale the hazards."""
+    starts = [] if "forward_scales" in spec.values else ["forward_starts"]
+    return dict.fromkeys([*(parameter.key for parameter in (*TAILS, *FORWARD_SHAPES)), *starts])
+
+
 def copula_on(model: Model) -> Copula:
     """The plain copula on the model's names."""
     if isinstance(model, Gaussian) and model.before_defaults is not None:  # falling recoveries remember the defaults
         before, gone = model.before_defaults
         return lambda correlation: copula_on(before)(correlation).after_defaults(gone)
     if isinstance(model, Gaussian):
-        return lambda correlation: model.rebuilt(model.source, correlation=correlation, **_NO_TAILS)
+        return lambda correlation: model.rebuilt(model.source, correlation=correlation, **_no_skew(model.spec))
     pool = _ModelledPool(model)
     return lambda correlation: Gaussian(Spec(Gaussian, {"correlation": correlation}), pool)
 
 
 def as_pool(spec: Spec) -> Spec:
     """For a use that takes its correlations from elsewhere, a gaussian block needs none, and its own are not used."""
-    return spec.changed(correlation=0, **_NO_TAILS) if spec.kind is Gaussian else spec
+    return spec.changed(correlation=0, **_no_skew(spec)) if spec.kind is Gaussian else spec
 
 
 def model_and_copula(spec: Spec, market: Market) -> tuple[Model | None, Copula]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlcontagion.numerics.arrays import Array, Indices, all_equal
+from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.distributions import log_complement
 from xlcontagion.numerics.factor import Factor
 from xlcontagion.numerics.grids import LossGrid
@@ -77,7 +77,7 @@ def attack_mixture(factor: Factor, direct: Array, immunity: Array, infectivity: 
     where nobody attacks; plus what really happens then.
     """
     dates, size = direct.shape
-    if grid.counts_names and all(map(all_equal, (direct, immunity, infectivity))):
+    if grid.counts_names and factor.finds_equal(direct, immunity, infectivity):
         direct, immunity, infectivity = direct[:, :1], immunity[:, :1], infectivity[:1]
     total = np.zeros((dates, grid.size))
     for masses, date_of, conditional in case_runs(factor, direct, size):

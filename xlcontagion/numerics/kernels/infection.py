@@ -35,7 +35,8 @@ def infection_distribution(
     # Smallest first, so that the work of the sectors to come is never overestimated.
     for names in sorted(sectors, key=len):
         figures = direct[:, names], infection[:, names], grid.steps[names], grid.spills[names]
-        alike.setdefault(np.vstack(figures).tobytes(), []).append(names)
+        history = [row[names] for row in factor.history]
+        alike.setdefault(np.vstack([*figures, *history]).tobytes(), []).append(names)
     kinds = [(same[0], len(same)) for same in alike.values()]
     if isinstance(factor, NoFactor):
         least = np.full(dates, _NEGLIGIBLE)
@@ -44,7 +45,7 @@ def infection_distribution(
             for names, repeats in limits.steps(kinds, "sectors")
         ]
         return reduce(_added, [distribution for same in each for distribution in same])
-    total, columns = np.zeros((dates, grid.size)), 1 if all_equal(direct) else size
+    total, columns = np.zeros((dates, grid.size)), 1 if factor.finds_equal(direct) else size
     for masses, date_of, conditional in case_runs(factor, direct[:, :columns], size):
         conditional = np.broadcast_to(conditional, (size, len(masses)))
         likely = np.flatnonzero(masses > NEGLIGIBLE_IN_A_STATE)

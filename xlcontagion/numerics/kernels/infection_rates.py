@@ -11,7 +11,8 @@ from xlcontagion.numerics.roots import bracketed_roots
 
 def infection_rates(factor: Factor, target: Array, direct: Array) -> Array:
     """Each name's probability of infection by any one direct default of its sector, at which it meets its `target`."""
-    firsts, kinds, counts = distinct_columns(target, direct)
+    firsts, kinds, counts = distinct_columns(target, direct, *factor.history)
+    factor = factor.of(firsts)
     target, direct = target[:, firsts], direct[:, firsts]
     runs = date_runs(len(target), len(kinds))
     return np.vstack([_rates(factor, target[some] - direct[some], direct[some], counts) for some in runs])[:, kinds]

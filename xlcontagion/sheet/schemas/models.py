@@ -80,7 +80,11 @@ def _fit_record(grid: Grid) -> FitRecord | None:
     tenors = [re.search(r" (\d+\.?\d*)Y$", text_of(row[0])) for row in reports.get("quotes_bp", [])]
     if tenors and all(tenors):
         figures.setdefault("maturity", max(float(tenor[1]) for tenor in tenors if tenor))
-    return FitRecord(**figures) if figures else None
+        figures.setdefault("shortest", min(float(tenor[1]) for tenor in tenors if tenor))
+    labels = [text_of(cell) for key in ("loose", "at_bound") for row in reports.get(key, []) for cell in row]
+    unsettled = tuple(dict.fromkeys(label for label in labels if label != "none"))
+    quoted = tuple(text_of(row[0]) for row in reports.get("quotes_bp", []))
+    return FitRecord(**{**figures, "unsettled": unsettled, "quoted": quoted}) if figures else None
 
 
 def model_rows(spec: Spec, reports: Mapping[str, Grid] | None = None) -> Grid:
@@ -91,7 +95,9 @@ def model_rows(spec: Spec, reports: Mapping[str, Grid] | None = None) -> Grid:
     entries |= {key: _value_rows(parameters[key], spec.values[key]) for key in pool_first}
     entries |= {SEARCH_PREFIX + key: [list(ends)] for key, ends in spec.searches.items()}
     record = {
-        key: [[value]] for key, value in (asdict(spec.fitted) if spec.fitted else {}).items() if value is not None
+        key: [[value]]
+        for key, value in (asdict(spec.fitted) if spec.fitted else {}).items()
+        if value is not None and not isinstance(value, tuple)
     }
     entries |= {REPORT_PREFIX + key: rows for key, rows in {**(reports or {}), **record}.items()}
     return [[key if place == 0 else "", *row] for key, rows in entries.items() for place, row in enumerate(rows)]
