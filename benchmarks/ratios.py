@@ -155,6 +155,25 @@ def name_risk(model: str, **keys: Any) -> Race:
     return Race(seconds_of("XC_NAME_RISK"), seconds_of("XC_PRICE"))
 
 
+def surface_fit() -> Race:
+    """Three maturities against the first alone."""
+    quotes, rate, _ = SETS["lehman"]
+    five_years = [quotes[0], *(quote for quote in quotes[1:] if quote[3] == 5)]
+
+    def seconds_of(table: list[list[Any]]) -> float:
+        model = block("gaussian", tail_correlations=0.5)
+        return median_call_seconds(lambda: ("XC_CALIBRATE", model, table, rate * nudge(), index_names(23)), 1)
+
+    return Race(seconds_of(quotes), seconds_of(five_years))
+
+
+def hedge() -> Race:
+    _, model, quotes, rate, index = skew_fit_call("gaussian")
+    fitted, bespoke = call("XC_CALIBRATE", model, quotes, rate, index), index_names(120)[:81]
+    ours = median_call_seconds(lambda: ("XC_HEDGE", fitted, POSITIONS, quotes, rate * nudge(), bespoke, None, index), 3)
+    return Race(ours, median_call_seconds(partial(skew_fit_call, "gaussian"), 1))
+
+
 def stack() -> Race:
     """Five notes under their stresses, on 250 loans."""
     tape = pools.loans(clo.TODAY)
@@ -215,6 +234,8 @@ def report(peer: str | None) -> bool:
             _run(f"`XC_NAME_RISK`, skewed `{model}`, 125 names", partial(name_risk, model, **skew, **keys), most=15)
             for model, keys in CONTAGION.items()
         ),
+        _run("A skew fit to three maturities, against one", surface_fit, most=5),
+        _run("`XC_HEDGE`, against one fit", hedge, most=1),
         _run("A stressed stack of five notes on 250 loans, against one `XC_CBO`", stack, most=20),
         _run("A `gaussian` tranche on 5,000 unequal loans", partial(ten_times_the_loans, *tranche), most=15),
         _run("`infectious` loss statistics on 5,000 unequal loans", partial(ten_times_the_loans, *statistics), most=15),

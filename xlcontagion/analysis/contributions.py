@@ -5,9 +5,12 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.modelling.base import Model
-from xlcontagion.modelling.losses import amounts
+from xlcontagion.modelling.copula import FactorCopula
+from xlcontagion.modelling.losses import amounts, recovery_decay
 from xlcontagion.numerics.arrays import Array, Indices, all_equal
 from xlcontagion.numerics.grids import spread_on_grid, whole_units
+from xlcontagion.numerics.mixtures import large_pool_tail_defaults
+from xlcontagion.numerics.roots import bracketed_root
 from xlcontagion.pricing.statistics import tail_weights
 from xlcontagion.remarks import report, warning
 
@@ -28,9 +31,34 @@ def shortfall_contributions(model: Model, horizon: float, confidence: float) -> 
     if model.exchangeable() and all_equal(losses):
         return np.full(len(losses), shortfall / len(losses))
     groups = model.independent_groups()
-    shares = _by_name(model, horizon, confidence) if groups is None else _by_group(model, groups, horizon, confidence)
-    # Only where losses had to be rounded onto a grid does this factor differ from one.
-    return shares * shortfall / shares.sum()
+    if isinstance(model, FactorCopula) and not model.counts_names:
+        marginals = model.marginals(np.array([horizon]))[0]
+        shares: Array = losses * large_pool_tail_defaults(model.factor_until(horizon), marginals, losses, confidence)
+    elif groups is None:
+        shares = _by_name(model, horizon, confidence)
+    else:
+        shares = _by_group(model, groups, horizon, confidence)
+    # Only where losses had to be rounded onto a grid, or recoveries fall, does this factor differ from one.
+    return _within_par(model, shares * shortfall / shares.sum())
+
+
+def _within_par(model: Model, shares: Array) -> Array:
+    """Falling recoveries scale every name's loss alike, which can take one with a low recovery past its par."""
+    par, total = model.pool.notional, shares.sum()
+    if not recovery_decay(model) or all_equal(model.pool.recovery):
+        return shares
+    report(
+        warning(
+            "recovery_decay lowers the pool's mean recovery, and not each name's own. The extra loss is shared in "
+            "proportion, up to each name's par, so these contributions are rough."
+        )
+    )
+    scale = (
+        bracketed_root(lambda x: float(np.minimum(x * shares, par).sum() - total), 1.0, 1e3)
+        if any(shares > par)
+        else 1.0
+    )
+    return np.minimum(scale * shares, par)
 
 
 def contribution_errors(model: Model, contributions: Array, confidence: float) -> Array:

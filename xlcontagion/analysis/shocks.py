@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from xlcontagion.calibration.unknowns import moving_places
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.capabilities import SupportsTilt
@@ -81,7 +82,7 @@ def with_key_shocked(spec: Spec, shock: Shock, base: Model | None = None) -> Spe
     if current is None and key == spec.kind.pd_driver and base is not None and base.dynamic:
         current = base.pd_driver_values()
     numeric = parameter.form not in ("choice", "switch", "rating", "table") and not isinstance(current, dt.date)
-    if shock.how == "set" and not place and (current is None or not numeric):
+    if shock.how == "set" and not place and (current is None or not numeric or np.ndim(shock.value) == 2):
         return spec.setting(key, shock.value)
     if current is None or not numeric:
         on_risk = base is not None and key in (*CREDIT_KEYS, spec.kind.pd_driver)
@@ -96,7 +97,7 @@ def with_key_shocked(spec: Spec, shock: Shock, base: Model | None = None) -> Spe
         square = np.pad(values, ((0, 0), (0, len(values) - values.shape[1])) if len(values) > values.shape[1] else 0)
         values = shock.applied(square) * (1 - np.eye(*square.shape))
     else:
-        values = shock.applied(values)
+        values = shock.applied(values) * moving_places(spec, key, values).reshape(values.shape)
     return spec.setting(key, values)
 
 

@@ -97,7 +97,7 @@ def _fit_period(before: Spec, own: Spec | None, book: Book, start: float, free: 
         )
 
     return best_fit(
-        unknowns, [unknowns.given, *(point(*levels) for levels in STARTS)], book, book.on_few_dates(1, 2, [start])
+        unknowns, [unknowns.given, *(point(*levels) for levels in STARTS)], book, book.on_few_dates(1, 1, [start])
     )
 
 

@@ -32,7 +32,7 @@ def default_keys(spec: Spec) -> list[str]:
     return list(dict.fromkeys([*filter(None, [pd_driver_key(spec)]), *own]))
 
 
-def _moving(spec: Spec, key: str, values: Array, period: int | None) -> Mask:
+def moving_places(spec: Spec, key: str, values: Array, period: int | None = None) -> Mask:
     """Which of a key's values are in use, and in the period."""
     places = np.ones(values.shape, dtype=bool)
     if key == FORWARD_CORRELATIONS.key and FORWARD_PROBABILITIES.key in spec.values:
@@ -67,7 +67,7 @@ class Unknowns:
             values = np.atleast_1d(
                 spec.values.get(key, parameter.start if parameter.default is None else parameter.default)
             )
-            places = self._places[key] = _moving(spec, key, values, period)
+            places = self._places[key] = moving_places(spec, key, values, period)
             labels = [f"{key}[{', '.join(map(str, place + 1))}]" for place in np.argwhere(places)]
             self.labels += [key] if values.size == 1 else labels
             values = values[places]

@@ -11,6 +11,7 @@ from xlcontagion.market.terms import Market
 from xlcontagion.numerics.arrays import Array
 
 KINDS = ("tranche", "index", "cds")
+PORTFOLIO, INDEX = "portfolio", "index"
 SAME_POINT = 1e-9
 STANDARD_COUPONS_BP = (25, 100, 300, 500, 750, 1_000)
 
@@ -22,7 +23,8 @@ class Instrument:
     Its coupon is `coupon_bp`, or failing that `running_bp`. The upfront is a share of `upfront_notional`, which is
     itself a share of the original notional. `weight` and `tolerance_bp` are for a fit.
     In a position, `notional` is the protection bought, and `factor` any stated share of it that is outstanding.
-    `start` is None unless the table gives an effective date.
+    `start` is None unless the table gives an effective date. `underlying` is a position's pool if it says,
+    and `reference` the name of a `cds`.
     """
 
     maturity: Maturity
@@ -39,6 +41,8 @@ class Instrument:
     upfront_notional: float = 1.0
     factor: float | None = None
     start: Maturity | None = None
+    underlying: str = ""
+    reference: str = ""
 
     def __post_init__(self) -> None:
         check_tranche(self.attach, self.detach)
@@ -46,8 +50,16 @@ class Instrument:
     @property
     def label(self) -> str:
         """Such as `3-6% 5Y`."""
-        what = f"{self.attach * 100:.6g}-{self.detach * 100:.6g}%" if self.kind == "tranche" else self.kind
+        what = (
+            f"{self.attach * 100:.6g}-{self.detach * 100:.6g}%"
+            if self.kind == "tranche"
+            else self.reference or self.kind
+        )
         return self.name or f"{what} {term_of(self.maturity)}"
+
+    @property
+    def is_on_index(self) -> bool:
+        return self.underlying == INDEX or (self.kind == "index" and self.underlying != PORTFOLIO)
 
     @property
     def own_coupon_bp(self) -> float | None:

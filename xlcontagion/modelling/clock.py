@@ -25,8 +25,14 @@ _TABLE, _SIMULATED_TABLE = 24, 400
 _DATES_A_YEAR = 24  # where simulated times are mapped back exactly
 
 
+def _weights(pool: Pool) -> Array:
+    """The names' losses, scaled to the pool's par. Equal names then keep the expected loss of unequal ones."""
+    losses = pool.stated.loss.weights
+    return losses * (pool.outstanding / losses.sum()) if losses.any() else pool.notional
+
+
 class Clock:
-    """The time tau(t) at which the plain model expects the share of defaults that the pool's curves give by t."""
+    """The time tau(t) at which the plain model expects the loss that the pool's curves give by t."""
 
     def __init__(self, plain: Model) -> None:
         self._plain = plain
@@ -35,11 +41,11 @@ class Clock:
         return self._plain.cached(("clock", times.tobytes()), lambda: self._solved(times))
 
     def _expected(self, times: Array) -> Array:
-        return self._plain.marginals(times) @ self._plain.pool.notional
+        return self._plain.marginals(times) @ _weights(self._plain.pool)
 
     def _solved(self, times: Array) -> Array:
         plain, source = self._plain, self._plain.source
-        wanted = source.default_probability(times) @ source.notional
+        wanted = source.default_probability(times) @ _weights(source)
         table = self._reaching(float(wanted.max(initial=0.0)), float(times.max(initial=0.0)))
         table = table * np.linspace(0, 1, 1 + (_SIMULATED_TABLE if plain.paths else _TABLE)) ** 2
         shares = np.maximum.accumulate(self._expected(table))

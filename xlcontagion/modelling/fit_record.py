@@ -8,6 +8,7 @@ from xlcontagion.remarks import Remark, warning
 
 POOR_FIT_BP = 5.0
 NEAR_ARBITRAGE_BP = 0.5
+_A_LITTLE_SHORTER = 0.8  # years: a series runs down by half a year before the next is quoted
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class FitRecord:
     years. `pool_spread_bp` is the index spread that the pool's own credit gave, before any scaling.
     `attach` and `detach` span the tranches of a fit to fewer than three, which cannot settle the rest.
     A skew fit, which is meant for other pools, also has its pool's checksum and the `index_spread_bp` that it found.
-    `shortest` is the first maturity with a tranche. The last two are read from the reports: the values that are loose
+    `shortest` is the first maturity with a tranche. The last three are read from the reports: the values that are loose
     or at a bound, and the quotes' labels.
     """
 
@@ -33,10 +34,19 @@ class FitRecord:
     pool_id: float | None = None
     index_spread_bp: float | None = None
     shortest: float | None = None
-    unsettled: tuple[str, ...] = ()
+    loose: tuple[str, ...] = ()
+    at_bound: tuple[str, ...] = ()
     quoted: tuple[str, ...] = ()
 
-    def unquoted(self, tranches: Sequence[Instrument]) -> Iterator[Remark]:
+    def unquoted(self, tranches: Sequence[Instrument], years: Sequence[float]) -> Iterator[Remark]:
+        first = min(
+            (time for each, time in zip(tranches, years, strict=True) if each.detach - each.attach < 1), default=None
+        )
+        if first is not None and self.shortest is not None and first < self.shortest - _A_LITTLE_SHORTER:
+            yield warning(
+                f"The block was fitted to maturities from {self.shortest:.3g} years, and is used at {first:.3g}, where "
+                "no quote holds its skew. Fit to that maturity too."
+            )
         if self.attach is None or self.detach is None:
             return
         low, high = self.attach - SAME_POINT, self.detach + SAME_POINT

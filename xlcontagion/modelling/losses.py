@@ -43,11 +43,12 @@ def amounts(model: Model) -> Amounts:
 
 
 def _continued(model: Model) -> Amounts:
-    """After defaults the recoveries go on falling from where those left them."""
+    """Defaults now settle at their stated recoveries. Later ones go on falling from the share that has gone."""
     assert model.before_defaults is not None
     before, gone = model.before_defaults
     parts = zip(amounts(before), before.source.stated, model.pool.stated, strict=True)
-    return Amounts(*(whole.continued(float(own.weights[gone].sum()), left.weights) for whole, own, left in parts))
+    par = model.pool.outstanding
+    return Amounts(*(whole.continued(float(own.weights[gone].sum()), left, par) for whole, own, left in parts))
 
 
 def _decaying(model: Model) -> Amounts:

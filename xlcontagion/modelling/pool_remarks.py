@@ -44,6 +44,12 @@ def _fit(model: Model, horizon: float) -> Iterator[Remark]:
     if (fitted := model.spec.fitted) is None:
         return
     yield from fitted.warnings(horizon)
+    columns = credit_columns(model.source.portfolio)
+    if columns == ["rating"] and not model.pd_driver_given and "index_spread_bp" not in model.spec.values:
+        yield warning(
+            "The block was fitted to market quotes, but this pool has only ratings, whose historical default rates are "
+            "far below those that spreads imply. This is not a market price. Give the names' spreads."
+        )
     if fitted.names and model.dynamic and abs(model.source.size / fitted.names - 1) > _MATERIAL:
         yield warning(
             f"The block was fitted on {fitted.names:,.0f} names, and this pool has {model.source.size:,}. Contagion "

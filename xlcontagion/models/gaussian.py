@@ -1,7 +1,10 @@
 """The one-factor Gaussian copula: the market's yardstick."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from xlcontagion.errors import InputError
 from xlcontagion.modelling.common_factor import CORRELATION, SKEW, CommonFactor
@@ -9,10 +12,12 @@ from xlcontagion.modelling.copula import FactorCopula
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution
-from xlcontagion.numerics.mixtures import large_pool_limit
+from xlcontagion.numerics.mixtures import conditional_means, conditional_variance, large_pool_limit
 from xlcontagion.numerics.samples import Sample
 from xlcontagion.parameters import Parameter
 from xlcontagion.remarks import Remark, note, warning
+
+_MATERIAL_ERROR = 0.01
 
 
 class Gaussian(CommonFactor, FactorCopula):
@@ -62,9 +67,18 @@ class Gaussian(CommonFactor, FactorCopula):
         if self.counts_names:
             yield from super().remarks(horizon)
             return
-        text = (
-            "large_pool treats each name as infinitely many small ones. It understates the risk of a small or lumpy "
-            "pool, and does not suit baskets."
+        text = "large_pool treats each name as infinitely many small ones, and does not suit baskets."
+        if self.spec.portfolio is None and "names" not in self.spec.values:
+            yield note(text)
+            return
+        times, losses = np.array([horizon]), self.pool.stated.loss.weights
+        factor, marginals = self.factor_until(times), self.marginals(times)[0]
+        _, sums, masses = conditional_means(factor, marginals, losses)
+        kept, lost = masses @ (sums - masses @ sums) ** 2, conditional_variance(factor, marginals, losses)
+        error = 1 - math.sqrt(kept / (kept + lost)) if lost > 0 else 0.0
+        text += (
+            f" On these {self.pool.size:,} names it understates the standard deviation of the loss by "
+            f"{error:.1%}, and a "
+            "thin tranche can be out by several times that. Use exact."
         )
-        shares = self.pool.notional / self.pool.outstanding
-        yield warning(text) if shares @ shares > 1 / 99 else note(text)
+        yield warning(text) if error > _MATERIAL_ERROR else note(text)

@@ -177,6 +177,13 @@ def conditional_means(factor: Factor, marginals: Array, weights: Array) -> tuple
     return points, np.sum([held[some] @ part for some, part in _in_parts(factor, thresholds, points)], axis=0), masses
 
 
+def conditional_variance(factor: Factor, marginals: Array, weights: Array) -> float:
+    """The mean, over the states, of the weighted sum's variance: what the large-pool limit leaves out."""
+    thresholds = factor.thresholds(marginals)
+    points, masses = factor.states(thresholds, 2)
+    return sum(float(weights[some] ** 2 @ (p * (1 - p)) @ masses) for some, p in _in_parts(factor, thresholds, points))
+
+
 def large_pool_tail_defaults(factor: Factor, marginals: Array, weights: Array, confidence: float) -> Array:
     """In the limit, each name's default probability over the outcomes beyond the confidence level."""
     points, sums, masses = conditional_means(factor, marginals, weights)

@@ -25,10 +25,10 @@ class Amount:
         """What defaults with these sums of weights add to the amount."""
         return sums if self.curve is None else self.curve(sums)
 
-    def continued(self, gone: float, weights: Array) -> "Amount":
-        """The same amount on the survivors, which have these weights, once defaults have made a sum of `gone`."""
+    def continued(self, gone: float, left: "Amount", par: float) -> "Amount":
+        """The curve on the survivors, once defaults have made a sum of `gone`. It cannot pass their `par`."""
         taken = float(self.added(np.array(gone)))
-        return Amount(weights, self.realised + taken, lambda sums: self.added(gone + sums) - taken)
+        return replace(left, curve=lambda sums: np.minimum(self.added(gone + sums) - taken, par))
 
     def after(self, sums: Array) -> Array:
         return self.realised + self.added(sums)

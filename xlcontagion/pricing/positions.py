@@ -16,7 +16,8 @@ from xlcontagion.remarks import Remark, note, report, warning
 
 
 class Blotter:
-    def __init__(self, positions: Sequence[Instrument], pool: Pool, market: Market) -> None:
+    def __init__(self, positions: Sequence[Instrument], pools: Sequence[Pool], market: Market) -> None:
+        """`pools` has each position's own."""
         terms, today = market.terms, market.terms.valuation_date
         self.labels = [position.label for position in positions]
         self._matured = np.array([bool(today and maturity_date(p.maturity, terms) <= today) for p in positions])
@@ -28,7 +29,8 @@ class Blotter:
         rows = [stand_in if idle else position for position, idle in zip(positions, self._idle, strict=True)]
         self.book = Book(rows, market)
         if any(row.factor is not None for row in rows):
-            self.book = Book(list(map(_with_factor, rows, self.book.factors(pool).tolist())), market)
+            factors = {pool: self.book.factors(pool).tolist() for pool in set(pools)}
+            self.book = Book([_with_factor(rows[row], factors[pool][row]) for row, pool in enumerate(pools)], market)
 
     def shown(self, values: Array, *, is_amount: bool = True) -> Array:
         """A figure for each position, along the last axis."""

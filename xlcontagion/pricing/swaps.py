@@ -219,7 +219,11 @@ class Book:
         return lost, 1 - lost - self.write_down_shares(recovered)
 
     def _refuse_single_names(self, pool: Pool) -> None:
-        for name in (row.name for row in self.instruments if row.kind == "cds" and row.name):
+        for name in (
+            row.reference or row.name
+            for row in self.instruments
+            if row.kind == "cds" and (row.reference or row.name) and pool.size > 1
+        ):
             if not isinstance(limits.result_or_refusal(pool.portfolio.obligor_named, name, "name"), InputError):
                 raise InputError(
                     f"A cds row is the pool's average name, so it cannot be on {name} alone. Clear the row's name, or "

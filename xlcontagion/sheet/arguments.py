@@ -1,6 +1,7 @@
 """The arguments that worksheet functions share: each is a type, its help text and its reader."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -99,6 +100,9 @@ _PORTFOLIO_HELP = "A table of names with a header row: name, notional, industry,
 _PORTFOLIO = Argument(_PORTFOLIO_HELP, cached(read_portfolio), labels="table")
 Holdings = Annotated[Portfolio, _PORTFOLIO]
 OptionalHoldings = Annotated[Portfolio | None, _PORTFOLIO]
+IndexNames = Annotated[
+    Portfolio | None, replace(_PORTFOLIO, help="The index's own names, where the portfolio is a bespoke.")
+]
 Horizon = Annotated[float, Argument("Years from now.", one(years_of))]
 Horizons = Annotated[Array, Argument("Years from now.", each(years_of), each=True)]
 Times = Annotated[Array, Argument("Years from now, in a row or a column.", listed(years_of))]

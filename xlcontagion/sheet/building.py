@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xlcontagion.analysis.desk.pools import Pools
 from xlcontagion.cache import Cache
+from xlcontagion.calibration.unsettled import unsettled_prices
 from xlcontagion.errors import listing
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.terms import Market
@@ -17,7 +19,7 @@ from xlcontagion.portfolio.holdings import Portfolio
 from xlcontagion.pricing.positions import Blotter
 from xlcontagion.pricing.quoting import index_level_remarks, quoted_book
 from xlcontagion.pricing.swaps import Book, Prices
-from xlcontagion.remarks import report, warning
+from xlcontagion.remarks import report, report_afterwards, warning
 
 BUILT: Cache[Model] = Cache(
     1_500_000, lambda model: 5_000 + 20 * model.source.portfolio.lots + sum(np.size(v) for v in model.values.values())
@@ -37,15 +39,21 @@ def model_for(spec: Spec, portfolio: Portfolio | None, horizons: ArrayLike, mark
     return model
 
 
-def model_and_blotter(
-    spec: Spec, portfolio: Portfolio | None, positions: Sequence[Instrument], market: Market
-) -> tuple[Model, Blotter]:
-    model = build(spec, portfolio, market)
-    blotter = Blotter(positions, model.source, market)
-    _review(model, blotter.book)
-    if "index_spread_bp" in spec.values:
-        report(*index_level_remarks(blotter.book, model))
-    return model, blotter
+def pools_and_blotter(
+    spec: Spec, tapes: tuple[Portfolio | None, Portfolio | None], positions: Sequence[Instrument], market: Market
+) -> tuple[Pools, Blotter]:
+    """`tapes` are the portfolio and the index's names."""
+    portfolio, index = tapes
+    pools = Pools(build(spec, portfolio, market), None if index is None else build(spec, index, market))
+    report(*pools.check(positions))
+    held = list(map(pools.model_for, positions))
+    blotter = Blotter(positions, [model.source for model in held], market)
+    for model in filter(held.__contains__, pools.models):
+        book = Book([each for each, on in zip(blotter.book.instruments, held, strict=True) if on is model], market)
+        review_book(model, book)
+        if "index_spread_bp" in model.spec.values:
+            report(*index_level_remarks(book, model))
+    return pools, blotter
 
 
 def prices_of(
@@ -53,14 +61,16 @@ def prices_of(
 ) -> tuple[Model, Prices]:
     model = build(spec, portfolio, market)
     prices = quoted_book(quotes, model.source, market, shows_upfronts=shows_upfronts).price(model)
-    _review(model, prices.book)
+    review_book(model, prices.book)
     report(*index_level_remarks(prices.book, model))
     return model, prices
 
 
-def _review(model: Model, book: Book) -> None:
+def review_book(model: Model, book: Book) -> None:
     review(model, book.maturities)
-    report(*(model.spec.fitted.unquoted(book.instruments) if model.spec.fitted else ()))
+    if fitted := model.spec.fitted:
+        report(*fitted.unquoted(book.instruments, book.maturities.tolist()))
+        report_afterwards(lambda: unsettled_prices(model, book))
     if named := [each.name for each in book.instruments if each.kind == "cds" and each.name and model.source.size > 1]:
         report(warning(f"{listing(named, 3)}: a cds is priced on the pool's average name, not on one of its own."))
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from workbooks.source import fitting, parts, pools, quotes, tails, tapes
-from workbooks.source.kit.layout import Array, Column, Field, Page, Template
+from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import GENERAL, MONEY, PERCENT_1, PERCENT_2, TEXT, THREE, TWO, WHOLE
 from xlcontagion.portfolio.agency import INDUSTRIES
 
 FITS = {"With contagion": "fitted_model", "Without contagion": "yardstick_fit"}
 BASE = "Base correlation"
-HEDGES, SHOWN_QUOTES = 10, 12
+HEDGES, SHOWN_QUOTES = 10, 18
 SKEW = "XC_IMPLIED_CORRELATION(yardstick_fit,quotes,rate,portfolio_in_use,terms)"
 ABOUT = (
     "Both models keep every name's own spread and share one kind of common factor, whose skew is fitted to the same "
@@ -20,6 +20,12 @@ ABOUT = (
     "tranche. It holds the fit's parameters fixed.",
     "Both tapes are invented: paste the index's real names and spreads before relying on a price. infectious needs an "
     "industry for each name. The Quotes sheet gives the source of each set of quotes.",
+)
+RISK_ABOUT = (
+    "CS01 is the gain when every name widens by 1 bp, and index delta the index protection with that CS01. The models "
+    "hold their parameters; base correlation holds the tranche's two correlations.",
+    "The hedges in the quotes cover moves in correlation. They hold your pool's own spreads, which the single-name "
+    "hedges cover. To price other maturities, fit quotes that span them.",
 )
 
 
@@ -39,6 +45,7 @@ def template() -> Template:
     )
     _hedges(page, work)
     _quotes(page)
+    _risk_page(book, work)
     formats = (TEXT, TEXT, WHOLE, GENERAL)
     own = tapes.add_pages(book, _own_pool(), formats, "Give each a spread.", "tape", title="Your pool")
     index = tapes.add_pages(book, pools.index_constituents(1.75), formats, sheet="Index", title="The index's names")
@@ -187,6 +194,85 @@ def _mapped_skew(work: Page) -> None:
     ]
     body = work.table(None, "Base correlations at the tranche's ends", len(ends), columns)
     work.book.define("mapped_skew", body._replace(top=body.top - 2))
+
+
+def _risk_page(book: Template, work: Page) -> None:
+    subtitle = f"The tranche of the first sheet, with the index's names as the index. {parts.INPUT_HINT}"
+    widths = [170, *[100] * 4, parts.GAP, 110, *[104] * 4]
+    page = book.page("Risk", "Risk, hedges and what-if", subtitle, widths)
+    arguments = "position,rate,tape_in_use,terms"
+    risks = {label: f"XC_RISK({fit},{arguments},,portfolio_in_use)" for label, fit in FITS.items()}
+    risks[BASE] = f"XC_RISK(yardstick_fit,{arguments},{SKEW},portfolio_in_use)"
+    measures = {
+        "CS01 (currency)": "spread_01",
+        "Index delta (currency)": "delta",
+        "Widest name defaults": "jump_to_default",
+        "Worst jump to default": "worst_jump_to_default",
+    }
+    columns = [Column("Model", TEXT, content=list(risks))]
+    columns += [
+        Column(header, MONEY, f"total_{key}", [parts.statistic(table, key) for table in risks.values()])
+        for header, key in measures.items()
+    ]
+    page.table("B5", "One price can have very different hedges", len(risks), columns, show="risk")
+    _ladder(page)
+    _what_if(page, work)
+    hedges = {
+        label: f"XC_HEDGE({fit},position,quotes,rate,tape_in_use,terms,portfolio_in_use)" for label, fit in FITS.items()
+    }
+    plain = hedges["Without contagion"]
+    columns_by_quote = [Array(parts.pick(plain, "label", SHOWN_QUOTES), Column("Quote", TEXT, "hedge_quotes"))]
+    columns_by_quote += [
+        Array(parts.pick(table, key, SHOWN_QUOTES), Column(f"{header} {label.lower()}", MONEY, f"{key}_{FITS[label]}"))
+        for header, key in (("1 bp,", "quote_01"), ("Hedge", "hedge_notional"))
+        for label, table in hedges.items()
+    ]
+    page.table(
+        "H5", "Hedges in the quotes (currency): trade the opposite", SHOWN_QUOTES, columns_by_quote, show="quote_hedges"
+    )
+    page.lines("Reading it", RISK_ABOUT)
+    remark = page.box(page.heading(None, "Remarks on the hedges in the quotes", len(widths)), 1, 1)
+    page.array(remark, parts.pick(plain, "note", 1), [TEXT], "note")
+
+
+def _ladder(page: Page) -> None:
+    years = inputs("Maturity (years)", GENERAL, "ladder", [3, 5, 7, 10])
+    quoted = 'AND(@ladder>=VLOOKUP("fit_shortest",yardstick_fit,2,FALSE)-0.8,@ladder<=VLOOKUP("fit_maturity",yardstick_fit,2,FALSE)+0.3)'
+    held = Column(
+        "Held by the quotes", GENERAL, "ladder_is_held", f'=IF(@ladder="","",IFERROR(IF({quoted},"yes","no"),"no"))'
+    )
+    spreads = [
+        Column(
+            f"{label} (bp)",
+            TWO,
+            f"ladder_{fit}",
+            f'=IF(@ladder_is_held="yes",XC_TRANCHE_SPREAD({fit},attach,detach,@ladder,rate,tape_in_use,terms),"-")',
+        )
+        for label, fit in FITS.items()
+    ]
+    page.table("B13", "Fair spread by maturity", 4, [years, held, *spreads], show="ladder")
+
+
+def _what_if(page: Page, work: Page) -> None:
+    shocks = [
+        inputs("Scenario", TEXT, "what_if_names", ["All 10 bp wider", "All 50% wider", "The two widest default"]),
+        inputs("Spreads up (bp)", GENERAL, "what_if_shifts", [10, None, None]),
+        inputs("Spreads times", GENERAL, "what_if_scales", [None, 1.5, None]),
+        inputs("Defaults (count)", GENERAL, "what_if_defaults", [None, None, 2]),
+    ]
+    page.table("B22", "What if", 3, shocks)
+    headers = ("scenario", "spread_bp_shift", "spread_bp_scale", "defaults")
+    parts.plain_table(
+        work, "What if", "what_if", 3, {key: each.name for key, each in zip(headers, shocks, strict=True)}
+    )
+    tables = {label: f"XC_SCENARIOS({fit},position,what_if,rate,tape_in_use,terms)" for label, fit in FITS.items()}
+    tables[BASE] = "XC_SCENARIOS(yardstick_fit,position,what_if,rate,tape_in_use,terms,,mapped_skew)"
+    columns = [Array(parts.pick(tables[BASE], "scenario", 3), Column("Scenario", TEXT))]
+    columns += [
+        Array(parts.pick(table, "pnl", 3), Column(label, MONEY, f"what_if_pnl_{place}"))
+        for place, (label, table) in enumerate(tables.items(), 1)
+    ]
+    page.table("B30", "Profit or loss (currency)", 3, columns, show="what_if")
 
 
 def _quotes(page: Page) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.analysis.correlation.copula import Copula, copula_on
-from xlcontagion.errors import InputError
+from xlcontagion.errors import InputError, listing
 from xlcontagion.market.instruments import SAME_POINT, Instrument
 from xlcontagion.market.schedules import Maturity, schedule
 from xlcontagion.market.terms import Terms
 from xlcontagion.modelling.base import Model
-from xlcontagion.modelling.losses import expected_losses
+from xlcontagion.modelling.losses import expected_losses, recovery_decay
 from xlcontagion.numerics.arrays import Array, Indices, Mask
 from xlcontagion.pricing.swaps import NOTHING_OUTSTANDING, Book, Prices
 from xlcontagion.remarks import Remark, report, warning
@@ -71,13 +71,31 @@ def skew_prices(book: Book, copula: Copula, skews: Sequence[Skew], index: Model 
     return Prices(book, losses, outstanding), correlations, outside
 
 
+def mapped_skews(skews: Sequence[Skew], book: Book, model: Model, index: Model) -> list[Skew]:
+    """The index's skews at the pool's own strikes, for each of the book's maturities. Risk holds them there."""
+    own, theirs = (copula_on(each)(0.0) for each in (model, index))
+    report(*other_pools(skews, theirs, book.market.terms))
+    nodes = np.unique(np.concatenate([skew.detach for skew in skews]))[:, None] + 0 * book.maturities
+    correlations, _ = _read_off(skews, nodes, book)
+    strikes = _mapped(nodes, theirs, own, book.maturities)
+    _, outside = end_correlations(book, own, skews, theirs)
+    if labels := [book.instruments[row].label for row in np.flatnonzero(outside & (book.notionals != 0))]:
+        report(
+            warning(f"{listing(labels, 3)}: a point or the maturity lies outside the skew, which is held flat there.")
+        )
+    rows = np.unique(book.maturities, return_index=True)[1]
+    return [Skew(strikes[:, row], correlations[:, row], book.instruments[row].maturity) for row in rows]
+
+
 def end_correlations(book: Book, own: Model, skews: Sequence[Skew], index: Model | None) -> tuple[Array, Mask]:
     """A row for the attachment points and one for the detachment points, NaN where no correlation matters."""
     points = np.array([book.attach, book.detach])
     mapped = points if index is None else _mapped(points, own, index, book.maturities)
     correlations, outside = _read_off(skews, mapped, book)
     matters = (points > own.pool.realised_loss + SAME_POINT) & (points < 1)
-    return np.where(matters, correlations, np.nan), np.asarray((outside & matters).any(axis=0))
+    # Where recoveries fall, even the whole pool's loss depends on the correlation.
+    used = matters | ((points >= 1) & bool(recovery_decay(own)))
+    return np.where(used, correlations, np.nan), np.asarray((outside & matters).any(axis=0))
 
 
 def base_tranches(book: Book, correlations: Array) -> Iterator[tuple[float, Book, Indices, Array]]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 
 import numpy as np
 
-from xlcontagion.analysis.scenarios import Desk
+from xlcontagion.analysis.desk.book import Desk
 from xlcontagion.errors import InputError
 from xlcontagion.market.terms import market_of
 from xlcontagion.modelling.base import Model
@@ -21,7 +21,7 @@ from xlcontagion.remarks import Remark, collected, note, report, warning
 from xlcontagion.sheet.actions import fingerprint
 from xlcontagion.sheet.arguments import ModelBlock, OptionalHoldings, Positions, Quotes, Rate, SwapTerms
 from xlcontagion.sheet.blocks.ranges import as_given
-from xlcontagion.sheet.building import build, model_and_blotter, prices_of
+from xlcontagion.sheet.building import build, pools_and_blotter, prices_of
 from xlcontagion.sheet.cells.grids import LONGEST_TEXT, Grid, Result
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
@@ -86,10 +86,10 @@ def _review(read: Mapping[str, Any]) -> None:
     if "quotes" in read:
         report(*_quote_doubts(*prices_of(spec, portfolio, read["quotes"], market, shows_upfronts=False)))
     if "positions" in read:
-        _, blotter = model_and_blotter(spec, portfolio, read["positions"], market)
-        prices = Desk(model, blotter.book).base
+        pools, blotter = pools_and_blotter(spec, (portfolio, None), read["positions"], market)
+        said = Desk(pools, blotter.book).remarks
         for row, label in enumerate(blotter.labels):
-            remarks = blotter.remarks(row, prices.remarks(row))
+            remarks = blotter.remarks(row, said[row])
             report(*(replace(remark, text=f"{label}: {remark.text}") for remark in remarks))
     if not read.keys() & {"quotes", "positions"}:
         review(model, [])

@@ -7,16 +7,25 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.analysis.correlation.bespoke import Skew
 from xlcontagion.analysis.correlation.copula import as_pool
-from xlcontagion.analysis.name_risk import name_risks
-from xlcontagion.analysis.risk import risks
-from xlcontagion.analysis.scenarios import Desk
+from xlcontagion.analysis.desk.book import Desk
+from xlcontagion.analysis.desk.name_risk import name_risks
+from xlcontagion.analysis.desk.risk import risks
 from xlcontagion.errors import InputError
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.terms import market_of
 from xlcontagion.remarks import note_cell
-from xlcontagion.sheet.arguments import STANDARD, Holdings, ModelBlock, OptionalHoldings, Positions, Rate, SwapTerms
+from xlcontagion.sheet.arguments import (
+    STANDARD,
+    Holdings,
+    IndexNames,
+    ModelBlock,
+    OptionalHoldings,
+    Positions,
+    Rate,
+    SwapTerms,
+)
 from xlcontagion.sheet.blocks.ranges import as_given
-from xlcontagion.sheet.building import model_and_blotter
+from xlcontagion.sheet.building import pools_and_blotter
 from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.functions import samples
@@ -28,7 +37,8 @@ TOPIC = "What-if and risk"
 HeldSkew = Annotated[
     list[Skew] | None,
     Argument(
-        "Base correlations, as for XC_BESPOKE, to value on in place of the model's own dependence.",
+        "Base correlations, as for XC_BESPOKE, to value on in place of the model's own. With index_portfolio "
+        "they are mapped.",
         read_skews,
         labels="table",
     ),
@@ -54,6 +64,7 @@ def xc_scenarios(
     terms: SwapTerms = STANDARD,
     quotes: Annotated[list[Instrument] | None, Argument("The quotes, for scenarios that refit.", read_quotes)] = None,
     skew: HeldSkew = None,
+    index_portfolio: IndexNames = None,
 ) -> Grid:
     """Each position's spread, value and profit or loss under each scenario.
 
@@ -62,12 +73,12 @@ def xc_scenarios(
     [What-if and risk](what-if.md) lists the shocks.
     """
     market, model = market_of(rate, terms), as_pool(model) if skew else model
-    cases = read_scenarios(scenarios, model.on(portfolio))
+    cases = read_scenarios(scenarios, model.on(portfolio or index_portfolio))
     if 7 * len(cases) * len(positions) > limits.MAX_CELLS:
         raise InputError(f"{len(cases):,} scenarios of {len(positions)} positions make too many rows. Split the call.")
-    built, blotter = model_and_blotter(model, portfolio, positions, market)
-    outcomes = Desk(built, blotter.book, quotes, skew).run_all(cases)
-    figures = ("spread_bp", "value", "pnl", *(["standard_error"] if built.paths else []))
+    pools, blotter = pools_and_blotter(model, (portfolio, index_portfolio), positions, market)
+    outcomes = Desk(pools, blotter.book, quotes, skew).run_all(cases)
+    figures = ("spread_bp", "value", "pnl", *(["standard_error"] if pools.portfolio.paths else []))
     columns: dict[str, Any] = {
         name: blotter.shown(np.array([getattr(each, name) for each in outcomes]), is_amount=name != "spread_bp").ravel()
         for name in figures
@@ -89,20 +100,25 @@ def xc_risk(
     portfolio: OptionalHoldings = None,
     terms: SwapTerms = STANDARD,
     skew: HeldSkew = None,
+    index_portfolio: IndexNames = None,
 ) -> Grid:
     """Each position's value and its sensitivities, in the units of its notional.
 
     Columns: `position`, `value`, `spread_01`, `delta`, `gamma`, `jump_to_default`, `recovery_01`, `rate_01`, `carry`,
     `jump_without_contagion`, `leverage`, one for each dependence parameter (such as `jumps_01`), the value's
-    `standard_error` if simulated, and `note`. `delta` is in index notional; the ratio that dealers call delta is
+    `standard_error` if simulated, `note`, `worst_jump_to_default` (the largest over the names) and `worst_name`.
+    `delta` is in index notional; the ratio that dealers call delta is
     `leverage`, and with a `skew` it follows their convention.
     [What-if and risk](what-if.md) says what each bump holds fixed.
     """
-    built, blotter = model_and_blotter(as_pool(model) if skew else model, portfolio, positions, market_of(rate, terms))
-    figures, remarks = risks(built, blotter.book, skew)
+    tapes, model = (portfolio, index_portfolio), as_pool(model) if skew else model
+    pools, blotter = pools_and_blotter(model, tapes, positions, market_of(rate, terms))
+    figures, remarks, jumps, names = risks(pools, blotter.book, skew)
     columns = {name: blotter.shown(values, is_amount=name != "leverage") for name, values in figures.items()}
     notes = [note_cell(blotter.remarks(row, remarks[row]), label) for row, label in enumerate(blotter.labels)]
-    return table(position=blotter.labels, **columns, note=notes)
+    return table(
+        position=blotter.labels, **columns, note=notes, worst_jump_to_default=blotter.shown(jumps), worst_name=names
+    )
 
 
 @worksheet_function(
@@ -121,14 +137,16 @@ def xc_name_risk(
     portfolio: Holdings,
     terms: SwapTerms = STANDARD,
     skew: HeldSkew = None,
+    index_portfolio: IndexNames = None,
 ) -> Grid:
     """The whole book's risk to each name, and the single-name protection that has the same spread risk.
 
     A row per name: `name`, `spread_01` (its spreads up 1 bp), `hedge_notional` (the protection bought on it, to the
     book's longest maturity, with that `spread_01`; trade the opposite to hedge), `jump_to_default` and `note`.
     """
-    built, blotter = model_and_blotter(as_pool(model) if skew else model, portfolio, positions, market_of(rate, terms))
+    tapes, model = (portfolio, index_portfolio), as_pool(model) if skew else model
+    pools, blotter = pools_and_blotter(model, tapes, positions, market_of(rate, terms))
     for row, label in enumerate(blotter.labels):
         note_cell(blotter.remarks(row, []), label)
-    figures, remarks = name_risks(built, blotter.book, skew)
-    return table(name=built.source.labels, **figures, note=[note_cell(each) for each in remarks])
+    labels, figures, remarks = name_risks(Desk(pools, blotter.book, skews=skew))
+    return table(name=labels, **figures, note=[note_cell(each) for each in remarks])

@@ -40,7 +40,7 @@ _SERIES = (
     r"(?:(?<![a-z])(?:cdx|itraxx|itrx|ig|hy|em|main|europe|eur|x-?over|crossover|xo|sn?rfin|subfin|series)[ ._]?s?"
     r"|(?:cdx|itr).* s)[ ._]?([1-9]\d?)(?!\d|[.,]\d(?![y\d]| ?y)| ?(?:[-\u2013/] ?\d|%|to\b|y|m\b|mm|bp|names))"
 )
-_INDICES = r"\b(?:cdx|itraxx|itrx|ig|hy|em|main|x-?over|crossover|xo|sn?rfin|subfin|asia|japan)(?![a-z])"
+INDICES = r"\b(?:cdx|itraxx|itrx|ig|hy|em|main|x-?over|crossover|xo|sn?rfin|subfin|asia|japan)(?![a-z])"
 _TRADED = vocabulary(
     "trade traded deal dealt booking booked execution executed entry inception open opened settle settlement"
 )
@@ -196,7 +196,7 @@ LABEL = Field(
 def _names_several_indices(column: Column, table: Table) -> bool:
     """Two labels name different indices if each has an index's word that the other lacks, or another series."""
     texts = [text_of(cell).lower() for cell in column.distinct]
-    named = {frozenset(re.findall(_INDICES, text)) for text in texts}
+    named = {frozenset(re.findall(INDICES, text)) for text in texts}
     series = {
         found[1] for text in texts if (found := re.search(r"\b(?:s|series|ig|hy|xo)[ .]?(\d\d)\b(?![-%y])", text))
     }

@@ -81,10 +81,12 @@ def _fit_record(grid: Grid) -> FitRecord | None:
     if tenors and all(tenors):
         figures.setdefault("maturity", max(float(tenor[1]) for tenor in tenors if tenor))
         figures.setdefault("shortest", min(float(tenor[1]) for tenor in tenors if tenor))
-    labels = [text_of(cell) for key in ("loose", "at_bound") for row in reports.get(key, []) for cell in row]
-    unsettled = tuple(dict.fromkeys(label for label in labels if label != "none"))
-    quoted = tuple(text_of(row[0]) for row in reports.get("quotes_bp", []))
-    return FitRecord(**{**figures, "unsettled": unsettled, "quoted": quoted}) if figures else None
+    labels = {
+        key: tuple(text_of(cell) for row in reports.get(key, []) for cell in row if cell not in (None, "none"))
+        for key in ("loose", "at_bound")
+    }
+    labels["quoted"] = tuple(text_of(row[0]) for row in reports.get("quotes_bp", []))
+    return FitRecord(**figures | labels) if figures else None
 
 
 def model_rows(spec: Spec, reports: Mapping[str, Grid] | None = None) -> Grid:

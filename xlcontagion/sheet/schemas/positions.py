@@ -1,14 +1,16 @@
 """A table of positions, as a desk's blotter has them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from xlcontagion import limits
-from xlcontagion.market.instruments import STANDARD_COUPONS_BP, Instrument
+from xlcontagion.market.instruments import INDEX, PORTFOLIO, STANDARD_COUPONS_BP, Instrument
 from xlcontagion.quantities import AMOUNT, LARGE_SHARE, SWAP_COUPON
 from xlcontagion.remarks import report
-from xlcontagion.sheet.cells.grids import ROW_LABEL, Grid
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
+from xlcontagion.sheet.cells.numbers import text_of
 from xlcontagion.sheet.cells.words import vocabulary
 from xlcontagion.sheet.schemas import common, directions, instruments
 from xlcontagion.sheet.schemas.instruments import given
@@ -50,6 +52,13 @@ def _has_odd_coupons(column: Column, table: Table) -> bool:
     return not np.isin(np.nan_to_num(_running(table), nan=100), STANDARD_COUPONS_BP).all()
 
 
+def _underlying(cell: Cell) -> str:
+    text = text_of(cell)
+    if re.search(r"(?i)bespoke|portfolio|\btape\b", text):
+        return PORTFOLIO
+    return INDEX if re.search(f"index|{instruments.INDICES}", text.lower()) else text
+
+
 _AS_COUPON = "the spread is read as the coupon. If it is the market's level, give the coupon too"
 POSITIONS = Kind(
     "positions",
@@ -65,6 +74,16 @@ POSITIONS = Kind(
         *(replace(f, headers=f"{f.headers}, date") if f.name == "traded" else f for f in instruments.FIELDS),
         instruments.LABEL,
         instruments.OBLIGOR,
+        Field(
+            "reference",
+            "The same, where it must be a name of the portfolio or the index",
+            common.label,
+            "reference name",
+            holds=lambda column: not column.has_figures,
+        ),
+        Field(
+            "underlying", "`portfolio` or `index`. If blank, only an `index` row is on the index", _underlying, "pool"
+        ),
         Field(
             "running_bp",
             "The premium, if there is no `coupon`",
@@ -129,6 +148,8 @@ def read_positions(grid: Grid, argument: str = "positions") -> list[Instrument]:
             notional=float(notionals[row]),
             factor=given(factors[row]),
             name=instrument.name or table.texts("position")[row] or "",
+            underlying=table.texts("underlying")[row] or "",
+            reference=(instrument.kind == "cds" and table.texts("reference")[row]) or "",
         )
         for row, instrument in enumerate(instruments.instruments_of(table))
     ]

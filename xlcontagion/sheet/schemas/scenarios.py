@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from xlcontagion import limits
-from xlcontagion.analysis.scenarios import Scenario
+from xlcontagion.analysis.desk.scenarios import Scenario
 from xlcontagion.analysis.shocks import How, Shock
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.limits import result_or_refusal

@@ -2,32 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.analysis.correlation.bespoke import Skew
-from xlcontagion.analysis.scenarios import Desk, Outcome, Scenario
-from xlcontagion.analysis.shocks import How, Shock
+from xlcontagion.analysis.desk.book import Desk
+from xlcontagion.analysis.desk.pool_desk import PoolDesk
+from xlcontagion.analysis.desk.pools import Pools
+from xlcontagion.analysis.desk.scenarios import Outcome, Scenario
+from xlcontagion.analysis.shocks import How, Shock, riskiest
+from xlcontagion.calibration.unknowns import moving_places
 from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.market.instruments import Instrument
 from xlcontagion.market.legs import BP, legs
 from xlcontagion.modelling.base import Model
-from xlcontagion.modelling.common_factor import CORRELATION, TAIL_CORRELATIONS
-from xlcontagion.numerics.arrays import Array
+from xlcontagion.modelling.common_factor import CORRELATION, FORWARD_CORRELATIONS, TAIL_CORRELATIONS
+from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.distributions import batch_error
-from xlcontagion.pricing.swaps import Book, index_spread_bp
+from xlcontagion.pricing.swaps import Book, Prices, index_spread_bp
 from xlcontagion.remarks import Remark, note
 
+_FEW_NAMES = 30
 SIMULATED_BUMP = 10.0  # a bump of one would be lost in a simulation's noise
 
 
-def risks(model: Model, book: Book, skews: Sequence[Skew] | None = None) -> tuple[dict[str, Array], list[list[Remark]]]:
-    """Each risk for each position, NaN where it cannot be had; and the remarks on each position."""
-    count = len(book.instruments)
-    hedges = _hedges(model, book)
-    desk = Desk(model, Book([*book.instruments, *hedges], book.market), skews=skews)
+class Risks(NamedTuple):
+    """By position. A figure is NaN where it cannot be had."""
+
+    figures: dict[str, Array]
+    remarks: list[list[Remark]]
+    worst_jumps: Array
+    worst_names: list[str]
+
+
+def risks(pools: Pools, book: Book, skews: Sequence[Skew] | None = None) -> Risks:
+    model, count = pools.portfolio, len(book.instruments)
+    desk = Desk(pools, Book([*book.instruments, *_hedges(pools.quoted, book)], book.market), skews=skews)
     size = bump_size(model)
     simulated = note(f"Simulated: each bump is {size:.3g} times as large, made both ways, and scaled back.")
     remarks = [simulated] if model.paths else []
@@ -50,22 +63,60 @@ def risks(model: Model, book: Book, skews: Sequence[Skew] | None = None) -> tupl
         curvature = changes.pop("gamma") - 2 * spread_01
     delta = spread_01[:count] / np.where(spread_01[count:] != 0, spread_01[count:], np.nan)
     own = {name: change[:count] for name, change in changes.items()}
+    outstanding = desk.figure(lambda prices: prices.outstanding[:, 0])[:count]
     figures = {
-        "value": desk.base.value[:count],
+        "value": desk.figure(lambda prices: prices.value)[:count],
         "spread_01": spread_01[:count],
         "delta": delta,
         "gamma": curvature[:count],
         "jump_to_default": own.pop("jump_to_default"),
         "recovery_01": own.pop("recovery_01"),
         "rate_01": own.pop("rate_01"),
-        "carry": -book.notionals * book.coupons * desk.base.outstanding[:count, 0] * _days_factor(book),
+        "carry": -book.notionals * book.coupons * outstanding * _days_factor(book),
         "jump_without_contagion": own.pop("jump_without_contagion"),
         "leverage": delta / np.where(book.notionals != 0, book.notionals, np.nan),
         **own,
     }
-    if desk.base.batches is not None:
-        figures["standard_error"] = batch_error(desk.base.batches.value)[:count]
-    return figures, [[*remarks, *desk.remarks(row, desk.base)] for row in range(count)]
+    if model.paths:
+        figures["standard_error"] = desk.figure(_value_error)[:count]
+    jumps, names = (desk.gathered(each)[:count] for each in zip(*map(_worst_jumps, desk.parts), strict=True))
+    return Risks(figures, [[*remarks, *own] for own in desk.remarks[:count]], jumps, names.tolist())
+
+
+def _value_error(prices: Prices) -> Array:
+    return 0 * prices.value if prices.batches is None else batch_error(prices.batches.value)
+
+
+def _worst_jumps(desk: PoolDesk) -> tuple[Array, np.ndarray]:
+    """Each position's largest jump to default, of either sign, and whose it is."""
+    model, source = desk.model, desk.model.source
+    names = _may_jump_most(model)
+
+    def jump(name: int) -> Array:
+        outcome = result_or_refusal(lambda: desk.revalued(model.after_defaults(np.arange(source.size) == name)))
+        return np.full(len(desk.book.instruments), np.nan) if isinstance(outcome, InputError) else outcome.pnl
+
+    jumps = np.array(list(map(jump, limits.steps(names.tolist(), "defaults"))))
+    worst = np.argmax(np.abs(jumps), axis=0)
+    labels = np.array([source.labels[name] if source.portfolio.has("name") else "" for name in names], dtype=object)
+    return jumps[worst, np.arange(len(worst))], labels[worst]
+
+
+def _may_jump_most(model: Model) -> Indices:
+    """A default is a larger surprise the more it loses and the less it was expected. So a name cannot be the worst if
+    another beats it on both, unless the model tells them apart in other ways.
+    """
+    source, times = model.source, np.array([model.source.horizon])
+    if model.dynamic and model.pool is source and source.size <= _FEW_NAMES:
+        return np.arange(source.size)
+    risk = np.zeros(source.size)
+    if not model.pd_driver_given or model.pool is source:
+        risk = (model.marginals if model.pd_driver_given else source.default_probability)(times)[0]
+    fronts = []
+    for amount in source.stated:  # what is recovered writes down the top of the structure
+        order = np.lexsort((risk, -np.round(amount.weights, 14)))
+        fronts.append(order[np.diff(np.minimum.accumulate(risk[order]), prepend=np.inf) < 0])
+    return np.unique(np.concatenate([*fronts, np.flatnonzero(riskiest(model, 1))]))
 
 
 def bump_size(model: Model) -> float:
@@ -113,11 +164,13 @@ def _bumps(model: Model, size: float, *, on_skew: bool) -> dict[str, list[Scenar
     for parameter in model.parameters:
         if parameter.role == "dependence" and (parameter.key in model.values or model.spec.in_portfolio(parameter.key)):
             bumps[f"{parameter.key}_01"] = both_ways(parameter.key, 0.01, "shift" if parameter.high == 1 else "scale")
-    if (
-        tails := model.values.get(TAIL_CORRELATIONS.key)
-    ) is not None:  # a fit often leaves one at each end of its range
-        moved = tuple(np.minimum(tails + 0.01, np.maximum(tails, 0.999)).tolist())
-        bumps[f"{TAIL_CORRELATIONS.key}_01"] = [Scenario(shocks=(Shock(TAIL_CORRELATIONS.key, "set", moved),))]
+    for key in filter(model.values.__contains__, (TAIL_CORRELATIONS.key, FORWARD_CORRELATIONS.key)):
+        values = model.values[key]  # a fit often leaves one at each end of its range
+        moved = np.where(
+            moving_places(model.spec, key, values), np.minimum(values + 0.01, np.maximum(values, 0.999)), 0
+        )
+        as_tuples = tuple(map(tuple, moved.tolist())) if moved.ndim == 2 else tuple(moved.tolist())
+        bumps[f"{key}_01"] = [Scenario(shocks=(Shock(key, "set", as_tuples),))]
     return bumps
 
 
@@ -127,7 +180,7 @@ def _days_factor(book: Book) -> float:
 
 def _hedges(model: Model, book: Book) -> list[Instrument]:
     """For each position, a unit of the index of its maturity: as the positions hold it, or else at its fair spread."""
-    held = {i.maturity: i.running_bp for i in reversed(book.instruments) if i.kind == "index"}
+    held = {i.maturity: i.running_bp for i in reversed(book.instruments) if i.kind == "index" and i.is_on_index}
     indices = [Instrument(position.maturity, kind="index") for position in book.instruments]
     fair = np.nan_to_num(Book(indices, book.market).price(model).spread_bp).tolist()
     return [

@@ -1,14 +1,12 @@
 """A book's risk to each name: to its spread, and to its default."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from xlcontagion import limits
-from xlcontagion.analysis.correlation.bespoke import Skew, base_tranches, end_correlations
-from xlcontagion.analysis.correlation.copula import copula_on
-from xlcontagion.analysis.risk import bump_size
-from xlcontagion.analysis.scenarios import Desk
+from xlcontagion.analysis.desk.book import Desk
+from xlcontagion.analysis.desk.pool_desk import PoolDesk
+from xlcontagion.analysis.desk.risk import bump_size
+from xlcontagion.analysis.desk.valuers import BaseCorrelations
 from xlcontagion.analysis.spreads import Start, with_spreads_moved
 from xlcontagion.errors import InputError
 from xlcontagion.market.legs import BP, Legs, legs
@@ -20,6 +18,7 @@ from xlcontagion.modelling.losses import amounts, recovery_decay
 from xlcontagion.numerics.arrays import Array, Indices, Mask, distinct_columns
 from xlcontagion.numerics.grids import loss_grid
 from xlcontagion.numerics.name_effects import without_line
+from xlcontagion.portfolio.holdings import folded
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.pricing.swaps import Book
 from xlcontagion.remarks import Remark, note, note_cell, report, warning
@@ -28,32 +27,50 @@ _MOST_PRICED_IN_FULL = 20  # names under static contagion, each repriced at ever
 _NOISY = 0.1
 
 
-def name_risks(
-    model: Model, book: Book, skews: Sequence[Skew] | None = None
-) -> tuple[dict[str, Array], list[list[Remark]]]:
-    """`spread_01`, `hedge_notional` and `jump_to_default` for each name of the model's source; and remarks on each."""
-    desk, source = Desk(model, book, skews=skews), model.source
-    for row, position in enumerate(book.instruments):
-        note_cell([remark for remark in desk.remarks(row, desk.base) if remark.is_warning], position.label)
-    wider = None if model.pd_driver_given else source.with_spreads_moved(np.ones(source.size, dtype=bool), 1.0, 1.0)
-    remarks: list[list[Remark]] = [[] for _ in range(source.size)]
-    priced = book
-    if not (skews or model.dynamic or isinstance(model, FactorCopula)) and source.size > _MOST_PRICED_IN_FULL:
-        priced = book.on_few_dates(5, 3, model.starts.tolist() if isinstance(model, FactorModel) else ())
-        report(
-            note(f"The names' risks are interpolated from {len(priced.times) - 1} dates, which is good to about 1%.")
-        )
-    figures = np.full((2, source.size), np.nan)
-    if wider is not None and _has_one_pass(model, on_skew=bool(skews)):
-        found = limits.result_or_refusal(_in_one_pass, model, wider, priced, skews)
-        figures = figures if isinstance(found, InputError) else found
-    if np.isnan(figures).any():
-        figures = _name_by_name(Desk(model, priced, skews=skews), figures, remarks)
-    spread_01, jump = figures
-    longest = book.instruments[int(np.argmax(book.maturities * (book.notionals != 0)))].maturity
-    own_01 = _own_spread_01(model, wider, legs(longest, book.market))
+def name_risks(desk: Desk) -> tuple[list[str], dict[str, Array], list[list[Remark]]]:
+    """The names of every pool; their `spread_01`, `hedge_notional` and `jump_to_default`; and remarks on each."""
+    book = desk.book
+    for position, said in zip(book.instruments, desk.remarks, strict=True):
+        note_cell([remark for remark in said if remark.is_warning], position.label)
+    swap = legs(book.instruments[int(np.argmax(book.maturities * (book.notionals != 0)))].maturity, book.market)
+    places: dict[object, int] = {}
+    labels: list[str] = []
+    totals, remarks = np.zeros((3, sum(part.model.source.size for part in desk.parts))), []
+    for number, part in enumerate(desk.parts):
+        source, is_driven = part.model.source, part.model.pd_driver_given
+        wider = None if is_driven else source.with_spreads_moved(np.ones(source.size, dtype=bool), 1.0, 1.0)
+        figures, own_remarks = _on_one_pool(part, wider)
+        own_01 = _own_spread_01(part.model, wider, swap)
+        for name, label in enumerate(source.labels):
+            key = folded(label) if source.portfolio.has("name") and len(desk.parts) > 1 else (number, name)
+            if (place := places.setdefault(key, len(places))) == len(labels):
+                labels.append(label)
+                remarks.append(own_remarks[name])
+                totals[2, place] = own_01[name]
+            else:
+                remarks[place] += own_remarks[name]
+            totals[:2, place] += figures[:, name]
+    spread_01, jump, own_01 = totals[:, : len(labels)]
     hedge = spread_01 / np.where(own_01 > 0, own_01, np.nan)
-    return {"spread_01": spread_01, "hedge_notional": hedge, "jump_to_default": jump}, remarks
+    return labels, {"spread_01": spread_01, "hedge_notional": hedge, "jump_to_default": jump}, remarks
+
+
+def _on_one_pool(desk: PoolDesk, wider: Pool | None) -> tuple[Array, list[list[Remark]]]:
+    model, book, size = desk.model, desk.book, desk.model.source.size
+    remarks: list[list[Remark]] = [[] for _ in range(size)]
+    if not book.notionals.any():
+        return np.zeros((2, size)), remarks
+    on_skew = isinstance(desk.valuer, BaseCorrelations)
+    if not (on_skew or model.dynamic or isinstance(model, FactorCopula)) and size > _MOST_PRICED_IN_FULL:
+        book = book.on_few_dates(5, 3, model.starts.tolist() if isinstance(model, FactorModel) else ())
+        report(note(f"The names' risks are interpolated from {len(book.times) - 1} dates, which is good to about 1%."))
+    figures = np.full((2, size), np.nan)
+    if wider is not None and _has_one_pass(model, on_skew=on_skew):
+        found = limits.result_or_refusal(lambda: [_effects(wider, *part) for part in desk.valuer.parts(model, book)])
+        figures = figures if isinstance(found, InputError) else np.sum(found, axis=0)
+    if np.isnan(figures).any():
+        figures = _name_by_name(PoolDesk(model, book, None, desk.valuer), figures, remarks)
+    return figures, remarks
 
 
 def _has_one_pass(model: Model, *, on_skew: bool) -> bool:
@@ -65,19 +82,7 @@ def _has_one_pass(model: Model, *, on_skew: bool) -> bool:
     return isinstance(model, SupportsNameEffects) and (on_skew or model.source.size > _MOST_PRICED_IN_FULL)
 
 
-def _in_one_pass(model: Model, wider: Pool, book: Book, skews: Sequence[Skew] | None) -> Array:
-    if not skews:
-        return _effects(model, wider, book, book.notionals)
-    copula = copula_on(model)
-    correlations, _ = end_correlations(book, copula(0.0), skews, None)
-    parts = base_tranches(book, correlations)
-    return np.sum(
-        [_effects(copula(rho), wider, bases, book.notionals[rows] * shares) for rho, bases, rows, shares in parts],
-        axis=0,
-    )
-
-
-def _effects(model: Model, wider: Pool, book: Book, notionals: Array) -> Array:
+def _effects(wider: Pool, model: Model, book: Book, notionals: Array) -> Array:
     """The book's value is a payoff on the loss at each date, plus one on the amount recovered."""
     assert isinstance(model, SupportsNameEffects)
     premium = (notionals * book.coupons)[:, None] * book.annuity
@@ -95,15 +100,15 @@ def _effects(model: Model, wider: Pool, book: Book, notionals: Array) -> Array:
     return effects
 
 
-def _name_by_name(desk: Desk, known: Array, remarks: list[list[Remark]]) -> Array:
+def _name_by_name(desk: PoolDesk, known: Array, remarks: list[list[Remark]]) -> Array:
     """What is not yet `known`, by a scenario for each kind of name."""
-    model, book = desk.model, desk.book
+    model = desk.model
     kinds = _kinds_of_name(model)
     firsts = np.unique(kinds, return_index=True)[1].tolist()
-    size, live, start = bump_size(model), np.ones(len(book.instruments), dtype=bool), Start()
+    size, start = bump_size(model), Start()
 
     def pnl(changed: Model) -> tuple[float, float]:
-        outcome = desk.outcome(changed, book, live, desk.skews, [])
+        outcome = desk.revalued(changed)
         return float(outcome.pnl.sum()), float(np.linalg.norm(outcome.standard_error))
 
     def spread_01(name: Mask) -> tuple[float, float]:

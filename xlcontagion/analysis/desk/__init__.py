@@ -1,0 +1,1 @@
+"""A desk's positions on their pools: scenarios, risk, hedges and the explanation of a day."""
