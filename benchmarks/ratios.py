@@ -168,7 +168,7 @@ def surface_fit() -> Race:
 
 
 def hedge() -> Race:
-    _, model, quotes, rate, index = skew_fit_call("gaussian")
+    model, quotes, rate, index = skew_fit_call("gaussian")[1:5]
     fitted, bespoke = call("XC_CALIBRATE", model, quotes, rate, index), index_names(120)[:81]
     ours = median_call_seconds(lambda: ("XC_HEDGE", fitted, POSITIONS, quotes, rate * nudge(), bespoke, None, index), 3)
     return Race(ours, median_call_seconds(partial(skew_fit_call, "gaussian"), 1))

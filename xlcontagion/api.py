@@ -35,8 +35,10 @@ __all__ = [
     "diversity",
     "enhanced_path",
     "equivalent",
+    "explain",
     "fit_moments",
     "grid",
+    "hedge",
     "implied_correlation",
     "intensity",
     "joint_prob",
@@ -678,6 +680,58 @@ def equivalent(
     )
 
 
+def explain(
+    positions: Any,
+    model_then: Any,
+    model_now: Any,
+    rate_then: Any,
+    rate_now: Any,
+    portfolio_then: Any = None,
+    portfolio_now: Any = None,
+    terms_then: Any = None,
+    terms_now: Any = None,
+    index_then: Any = None,
+    index_now: Any = None,
+) -> pd.DataFrame:
+    """Why each position's value moved between two days, by full revaluation, with nothing left over.
+
+    A row per position, and a total: `position`, `value_then`, the effects of `time`, `rates`, `spreads`,
+    `recoveries`, `defaults` and `dependence`, and `value_now`; then `premium` and `default_payments` between the
+    two dates, `pnl`, and `note`. The changes are made in that order, and another order would share the total
+    differently. A later tape that is left out is the earlier one. Mark a default in the later tape, under
+    Defaulted.
+
+    Args:
+        positions: A table: instrument, attach, detach, maturity, running_bp, notional (positive if bought).
+        model_then: A model block: keys in the first column and values to their right.
+        model_now: A model block: keys in the first column and values to their right.
+        rate_then: One flat rate, or a curve of zero rates or discount factors, by tenor or date. Continuously
+            compounded.
+        rate_now: One flat rate, or a curve of zero rates or discount factors, by tenor or date. Continuously
+            compounded.
+        portfolio_then: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+        portfolio_now: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+        terms_then: standard (the default), herbertsson, or a block such as market terms.
+        terms_now: The later terms; terms_then if left out.
+        index_then: The index's own names, where the portfolio is a bespoke.
+        index_now: The index's own names, where the portfolio is a bespoke.
+    """
+    return _run(
+        "XC_EXPLAIN",
+        positions,
+        model_then,
+        model_now,
+        rate_then,
+        rate_now,
+        portfolio_then,
+        portfolio_now,
+        terms_then,
+        terms_now,
+        index_then,
+        index_now,
+    )
+
+
 def fit_moments(
     model: Any,
     horizon: Any,
@@ -769,6 +823,44 @@ def grid(
         arg6,
         arg7,
         arg8,
+    )
+
+
+def hedge(
+    model: Any,
+    positions: Any,
+    quotes: Any,
+    rate: Any,
+    portfolio: Any = None,
+    terms: Any = None,
+    index_portfolio: Any = None,
+) -> pd.DataFrame:
+    """The book's risk to each quote, through the fit, and the quoted instruments that have the same risk.
+
+    A row per quote: `label`, `attach`, `detach`, `maturity`, `quote_01` (the book's move when that quote alone
+    rises 1 bp, of spread or of upfront as it is quoted, and the model is fitted again), `hedge_notional`
+    (protection bought, in all the quotes together, with the same `quote_01` for each; trade the opposite to hedge)
+    and `note`.
+
+    Args:
+        model: A model block: keys in the first column and values to their right.
+        positions: A table: instrument, attach, detach, maturity, running_bp, notional (positive if bought).
+        quotes: A table: instrument, attach, detach, maturity, running_bp, upfront, weight, tolerance_bp.
+        rate: One flat rate, or a curve of zero rates or discount factors, by tenor or date. Continuously
+            compounded.
+        portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+        terms: standard (the default), herbertsson, or a block such as market terms.
+        index_portfolio: The index's own names, where the portfolio is a bespoke.
+    """
+    return _run(
+        "XC_HEDGE",
+        model,
+        positions,
+        quotes,
+        rate,
+        portfolio,
+        terms,
+        index_portfolio,
     )
 
 
@@ -1199,6 +1291,10 @@ def model_gaussian(
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
     warf: Any = None,
+    forward_starts: Any = None,
+    forward_probabilities: Any = None,
+    forward_correlations: Any = None,
+    forward_scales: Any = None,
 ) -> Block:
     """The model block for the one-factor Gaussian copula.
 
@@ -1227,6 +1323,13 @@ def model_gaussian(
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
+        forward_starts: The rising times, in years, at which a new skew takes over. A fit to several maturities
+            chooses them.
+        forward_probabilities: A row of falling tail probabilities for each of forward_starts.
+        forward_correlations: A row for each of forward_starts: the correlation outside the tails, and then one for
+            each tail.
+        forward_scales: For each of forward_starts, what multiplies the names' hazards from then. A fit's belong to
+            its own pool alone.
     """
     return _run(
         "XC_MODEL_GAUSSIAN",
@@ -1251,6 +1354,10 @@ def model_gaussian(
         tail_probabilities,
         recovery_decay,
         warf,
+        forward_starts,
+        forward_probabilities,
+        forward_correlations,
+        forward_scales,
     )
 
 
@@ -1279,6 +1386,10 @@ def model_immunization(
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
     warf: Any = None,
+    forward_starts: Any = None,
+    forward_probabilities: Any = None,
+    forward_correlations: Any = None,
+    forward_scales: Any = None,
 ) -> Block:
     """The model block for Farina and Giacometti's infection with immunization.
 
@@ -1311,6 +1422,13 @@ def model_immunization(
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
+        forward_starts: The rising times, in years, at which a new skew takes over. A fit to several maturities
+            chooses them.
+        forward_probabilities: A row of falling tail probabilities for each of forward_starts.
+        forward_correlations: A row for each of forward_starts: the correlation outside the tails, and then one for
+            each tail.
+        forward_scales: For each of forward_starts, what multiplies the names' hazards from then. A fit's belong to
+            its own pool alone.
     """
     return _run(
         "XC_MODEL_IMMUNIZATION",
@@ -1338,6 +1456,10 @@ def model_immunization(
         tail_probabilities,
         recovery_decay,
         warf,
+        forward_starts,
+        forward_probabilities,
+        forward_correlations,
+        forward_scales,
     )
 
 
@@ -1366,6 +1488,10 @@ def model_infectious(
     tail_probabilities: Any = None,
     recovery_decay: Any = None,
     warf: Any = None,
+    forward_starts: Any = None,
+    forward_probabilities: Any = None,
+    forward_correlations: Any = None,
+    forward_scales: Any = None,
 ) -> Block:
     """The model block for Davis and Lo's infectious defaults.
 
@@ -1399,6 +1525,13 @@ def model_infectious(
         tail_probabilities: The probability of each tail, falling. A fit chooses them if they are left out.
         recovery_decay: How fast recoveries fall as defaults mount. The expected loss at pd_horizon is kept.
         warf: A rating factor, in place of pd: the default table's curve between the two ratings on either side.
+        forward_starts: The rising times, in years, at which a new skew takes over. A fit to several maturities
+            chooses them.
+        forward_probabilities: A row of falling tail probabilities for each of forward_starts.
+        forward_correlations: A row for each of forward_starts: the correlation outside the tails, and then one for
+            each tail.
+        forward_scales: For each of forward_starts, what multiplies the names' hazards from then. A fit's belong to
+            its own pool alone.
     """
     return _run(
         "XC_MODEL_INFECTIOUS",
@@ -1426,6 +1559,10 @@ def model_infectious(
         tail_probabilities,
         recovery_decay,
         warf,
+        forward_starts,
+        forward_probabilities,
+        forward_correlations,
+        forward_scales,
     )
 
 
@@ -1782,6 +1919,7 @@ def name_risk(
     portfolio: Any,
     terms: Any = None,
     skew: Any = None,
+    index_portfolio: Any = None,
 ) -> pd.DataFrame:
     """The whole book's risk to each name, and the single-name protection that has the same spread risk.
 
@@ -1795,7 +1933,9 @@ def name_risk(
             compounded.
         portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
         terms: standard (the default), herbertsson, or a block such as market terms.
-        skew: Base correlations, as for bespoke, to value on in place of the model's own dependence.
+        skew: Base correlations, as for bespoke, to value on in place of the model's own. With index_portfolio they
+            are mapped.
+        index_portfolio: The index's own names, where the portfolio is a bespoke.
     """
     return _run(
         "XC_NAME_RISK",
@@ -1805,6 +1945,7 @@ def name_risk(
         portfolio,
         terms,
         skew,
+        index_portfolio,
     )
 
 
@@ -2116,14 +2257,15 @@ def risk(
     portfolio: Any = None,
     terms: Any = None,
     skew: Any = None,
+    index_portfolio: Any = None,
 ) -> pd.DataFrame:
     """Each position's value and its sensitivities, in the units of its notional.
 
     Columns: `position`, `value`, `spread_01`, `delta`, `gamma`, `jump_to_default`, `recovery_01`, `rate_01`,
     `carry`, `jump_without_contagion`, `leverage`, one for each dependence parameter (such as `jumps_01`), the
-    value's `standard_error` if simulated, and `note`. `delta` is in index notional; the ratio that dealers call
-    delta is `leverage`, and with a `skew` it follows their convention. What-if and risk (docs/what-if.md) says what
-    each bump holds fixed.
+    value's `standard_error` if simulated, `note`, `worst_jump_to_default` (the largest over the names) and
+    `worst_name`. `delta` is in index notional; the ratio that dealers call delta is `leverage`, and with a `skew`
+    it follows their convention. What-if and risk (docs/what-if.md) says what each bump holds fixed.
 
     Args:
         model: A model block: keys in the first column and values to their right.
@@ -2132,7 +2274,9 @@ def risk(
             compounded.
         portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
         terms: standard (the default), herbertsson, or a block such as market terms.
-        skew: Base correlations, as for bespoke, to value on in place of the model's own dependence.
+        skew: Base correlations, as for bespoke, to value on in place of the model's own. With index_portfolio they
+            are mapped.
+        index_portfolio: The index's own names, where the portfolio is a bespoke.
     """
     return _run(
         "XC_RISK",
@@ -2142,6 +2286,7 @@ def risk(
         portfolio,
         terms,
         skew,
+        index_portfolio,
     )
 
 
@@ -2154,6 +2299,7 @@ def scenarios(
     terms: Any = None,
     quotes: Any = None,
     skew: Any = None,
+    index_portfolio: Any = None,
 ) -> pd.DataFrame:
     """Each position's spread, value and profit or loss under each scenario.
 
@@ -2170,7 +2316,9 @@ def scenarios(
         portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
         terms: standard (the default), herbertsson, or a block such as market terms.
         quotes: The quotes, for scenarios that refit.
-        skew: Base correlations, as for bespoke, to value on in place of the model's own dependence.
+        skew: Base correlations, as for bespoke, to value on in place of the model's own. With index_portfolio they
+            are mapped.
+        index_portfolio: The index's own names, where the portfolio is a bespoke.
     """
     return _run(
         "XC_SCENARIOS",
@@ -2182,6 +2330,7 @@ def scenarios(
         terms,
         quotes,
         skew,
+        index_portfolio,
     )
 
 

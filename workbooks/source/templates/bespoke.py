@@ -237,7 +237,8 @@ def _risk_page(book: Template, work: Page) -> None:
 
 def _ladder(page: Page) -> None:
     years = inputs("Maturity (years)", GENERAL, "ladder", [3, 5, 7, 10])
-    quoted = 'AND(@ladder>=VLOOKUP("fit_shortest",yardstick_fit,2,FALSE)-0.8,@ladder<=VLOOKUP("fit_maturity",yardstick_fit,2,FALSE)+0.3)'
+    first, last = (f'VLOOKUP("fit_{key}",yardstick_fit,2,FALSE)' for key in ("shortest", "maturity"))
+    quoted = f"AND(@ladder>={first}-0.8,@ladder<={last}+0.3)"
     held = Column(
         "Held by the quotes", GENERAL, "ladder_is_held", f'=IF(@ladder="","",IFERROR(IF({quoted},"yes","no"),"no"))'
     )

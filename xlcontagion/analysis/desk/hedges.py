@@ -76,7 +76,7 @@ def _valuation(pools: Pools, book: Book, quotes: Book, rough: Callable[[Book], B
 
 
 def _by_jacobian(pools: Pools, book: Book, quotes: Book) -> Array:
-    """By value and quote. A value that the fit left at a bound stays there."""
+    """By value and quote. A value at a bound stays there, unless the fit meets the quotes all the same."""
     model, count = pools.quoted, len(quotes.instruments)
     spec = model.spec
     if missing := [key for key in default_keys(spec) if key not in spec.values and key not in model.values]:
@@ -93,6 +93,12 @@ def _by_jacobian(pools: Pools, book: Book, quotes: Book) -> Array:
     point = unknowns.given
     slopes = search.jacobian(point)
     is_free = np.minimum(point - unknowns.low, unknowns.high - point) > 2e-3
+    if not is_free.all() and quotes.price(model).misses_bp.sum() < POOR_FIT_BP:
+        labels = listing(np.array(unknowns.labels)[~is_free].tolist(), 3)
+        report(
+            note(f"{labels} is at a bound, so a refit can follow some quotes one way only. This is that way's hedge.")
+        )
+        is_free[:] = True
     roots = np.sqrt(quotes.weights)
     of_quotes, of_values = np.nan_to_num(roots[:, None] * slopes[:count, is_free]), slopes[count:, is_free]
     left, sizes, right = np.linalg.svd(of_quotes, full_matrices=False)

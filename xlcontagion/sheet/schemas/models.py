@@ -81,7 +81,7 @@ def _fit_record(grid: Grid) -> FitRecord | None:
     if tenors and all(tenors):
         figures.setdefault("maturity", max(float(tenor[1]) for tenor in tenors if tenor))
         figures.setdefault("shortest", min(float(tenor[1]) for tenor in tenors if tenor))
-    labels = {
+    labels: dict[str, Any] = {
         key: tuple(text_of(cell) for row in reports.get(key, []) for cell in row if cell not in (None, "none"))
         for key in ("loose", "at_bound")
     }
