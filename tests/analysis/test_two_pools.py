@@ -171,3 +171,11 @@ def test_a_price_that_rests_on_a_value_at_a_bound_warns_and_one_between_quotes_d
         " ".join(evaluate("XC_TRANCHE_SPREAD", model, *span, 5, 0.03).warnings) for span in ((0.4, 0.6), (0.04, 0.08))
     ]
     assert ["did not identify" in text for text in said] == [True, False]
+
+
+def test_tranches_that_add_up_to_the_index_leave_the_most_senior_out(fitted):
+    model, quotes = fitted
+    senior = ["tranche", 0.3, 1, 5, call("XC_TRANCHE_SPREAD", model, 0.3, 1, 5, 0.03, INDEX)]
+    some, every = (evaluate("XC_HEDGE", model, [HEAD, TRANCHE], q, 0.03, INDEX) for q in (quotes, [*quotes, senior]))
+    assert column(every.value, "hedge_notional") == approx([*column(some.value, "hedge_notional"), 0], abs=1)
+    assert "30-100% 5Y is left out" in " ".join(every.warnings)

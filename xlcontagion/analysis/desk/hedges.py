@@ -37,9 +37,10 @@ def quote_hedges(pools: Pools, book: Book, quotes: Book) -> tuple[Array, Array]:
     if misses.sum() > POOR_FIT_BP:
         text = f"The block misses these quotes by {misses.sum():,.1f} bp in all, so it is not the market's"
         report(warning(f"{text}. Calibrate it to them; and if it is on a bespoke, give index_portfolio."))
+    quotes = _without_the_implied(quotes)
     by_refits = isinstance(pools.quoted, SupportsTilt)
     moves = (_by_refits if by_refits else _by_jacobian)(pools, book, quotes)
-    of_hedges, quote_01 = moves[:-1].T, moves[-1]
+    of_hedges, quote_01 = np.where(quotes.weights > 0, moves[:-1].T, 0.0), moves[-1]
     hedge, _, rank, _ = np.linalg.lstsq(of_hedges, quote_01, rcond=1e-6)
     if rank < (count := np.count_nonzero(quotes.weights)):
         report(
@@ -51,6 +52,20 @@ def quote_hedges(pools: Pools, book: Book, quotes: Book) -> tuple[Array, Array]:
     if pools.index and any(pools.model_for(position) is not pools.index for position in book.instruments):
         report(note("The portfolio's own spreads are held. Hedge those name by name, with XC_NAME_RISK."))
     return quote_01, hedge
+
+
+def _without_the_implied(quotes: Book) -> Book:
+    """Tranches from 0 to 100% add up to the index, so no one of them can move alone. The most senior is left out."""
+    instruments, counted = list(quotes.instruments), quotes.weights > 0
+    is_whole = quotes.detach - quotes.attach == 1
+    for maturity in np.unique(quotes.maturities[counted & is_whole]):
+        rows = np.flatnonzero(counted & ~is_whole & (quotes.maturities == maturity))
+        rows = rows[np.argsort(quotes.attach[rows])]
+        if np.allclose(np.append(quotes.attach[rows], 1), np.append(0, quotes.detach[rows])):
+            instruments[rows[-1]] = senior = replace(instruments[rows[-1]], weight=0.0)
+            text = "The quotes do not determine the hedge, since their tranches add up to the index."
+            report(warning(f"{text} {senior.label} is left out, and follows from the others."))
+    return Book(instruments, quotes.market)
 
 
 def _valuation(pools: Pools, book: Book, quotes: Book, rough: Callable[[Book], Book]) -> Callable[[Model], Array]:
@@ -93,7 +108,8 @@ def _by_jacobian(pools: Pools, book: Book, quotes: Book) -> Array:
     point = unknowns.given
     slopes = search.jacobian(point)
     is_free = np.minimum(point - unknowns.low, unknowns.high - point) > 2e-3
-    if not is_free.all() and quotes.price(model).misses_bp.sum() < POOR_FIT_BP:
+    is_short = is_free.sum() < np.count_nonzero(quotes.weights)
+    if is_short and not is_free.all() and quotes.price(model).misses_bp.sum() < POOR_FIT_BP:
         labels = listing(np.array(unknowns.labels)[~is_free].tolist(), 3)
         report(
             note(f"{labels} is at a bound, so a refit can follow some quotes one way only. This is that way's hedge.")
