@@ -8,11 +8,12 @@ import sys
 import numpy
 import scipy
 
-from benchmarks import everyday, fits, growth, meter, ratios, reading
+from benchmarks import everyday, fits, growth, loan_books, meter, ratios, reading
 
 REPORTS = {
     "everyday": everyday.report,
     "reading": reading.report,
+    "books": loan_books.report,
     "growth": growth.report,
     "meter": meter.report,
     "fits": fits.report,

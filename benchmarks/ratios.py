@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import xlcontagion
-from benchmarks import baselines
+from benchmarks import baselines, loan_books
 from benchmarks.cases import CONTAGION, POSITIONS, block, index_names, loans, skew_fit_call
 from benchmarks.measuring import duration, heading, median_call_seconds, median_seconds, nudge, row, seconds
 from tests.itraxx import SETS
@@ -174,6 +174,14 @@ def hedge() -> Race:
     return Race(ours, median_call_seconds(partial(skew_fit_call, "gaussian"), 1))
 
 
+def ten_times_the_book() -> Race:
+    def seconds_of(count: int) -> float:
+        names = loan_books.book(count)
+        return median_call_seconds(lambda: ("XC_LOSS_DIST", block("gaussian", correlation=0.15 * nudge()), 1, names), 1)
+
+    return Race(seconds_of(50_000), seconds_of(5_000))
+
+
 def stack() -> Race:
     """Five notes under their stresses, on 250 loans."""
     tape = pools.loans(clo.TODAY)
@@ -236,6 +244,7 @@ def report(peer: str | None) -> bool:
         ),
         _run("A skew fit to three maturities, against one", surface_fit, most=5),
         _run("`XC_HEDGE`, against one fit", hedge, most=1),
+        _run("The loss distribution of 50,000 unequal loans, against 5,000", ten_times_the_book, most=15),
         _run("A stressed stack of five notes on 250 loans, against one `XC_CBO`", stack, most=20),
         _run("A `gaussian` tranche on 5,000 unequal loans", partial(ten_times_the_loans, *tranche), most=15),
         _run("`infectious` loss statistics on 5,000 unequal loans", partial(ten_times_the_loans, *statistics), most=15),

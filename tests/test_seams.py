@@ -27,6 +27,6 @@ def test_shared_code_names_no_models_own_key():
 
 def test_results_take_the_one_route_from_defaults_to_loss():
     results = code_in(
-        "pricing/**/*.py", "structures/**/*.py", "sheet/**/*.py", "analysis/contributions.py", "analysis/risk.py"
+        "pricing/**/*.py", "structures/**/*.py", "sheet/**/*.py", "analysis/contributions.py", "analysis/desk/risk.py"
     )
     assert [name for name, code in results.items() if re.search(r"pool\.(stated|recovery)\b", code)] == []

@@ -18,6 +18,7 @@ __all__ = [
     "attach_for",
     "bespoke",
     "calibrate",
+    "capital",
     "cbo",
     "cbo_flows",
     "cbo_returns",
@@ -36,6 +37,7 @@ __all__ = [
     "enhanced_path",
     "equivalent",
     "explain",
+    "fit_history",
     "fit_moments",
     "grid",
     "hedge",
@@ -71,6 +73,8 @@ __all__ = [
     "risk",
     "scenarios",
     "simulate",
+    "srt",
+    "srt_flows",
     "status",
     "table",
     "tranche_loss",
@@ -181,6 +185,31 @@ def calibrate(
         portfolio,
         terms,
         fit,
+    )
+
+
+def capital(
+    deal: Any,
+    tranches: Any,
+    portfolio: Any = None,
+) -> pd.DataFrame:
+    """Each tranche's risk weight under SEC-IRBA or SEC-SA, and the pool's before and after the deal.
+
+    A row per tranche, and a last for the pool: `name`, `risk_weight` (1 is 100%), `rwa`, `retained_rwa`, `balance`,
+    `p`, and the pool's `k`, `effective_number` and `lgd`; then `note`. The pool's row has its weight before the
+    deal, and the total retained after it. See Risk transfer (docs/risk-transfer.md) for the rules, and for what
+    they leave out.
+
+    Args:
+        deal: A block of the deal's terms, such as maturity, paydown and approach.
+        tranches: A table that fills 0 to 100%: name, attach, detach, sold, spread_bp, pro_rata.
+        portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+    """
+    return _run(
+        "XC_CAPITAL",
+        deal,
+        tranches,
+        portfolio,
     )
 
 
@@ -437,8 +466,8 @@ def columns(
 
     Args:
         table: The table as you keep it, with its header and any titles.
-        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, default_table or another agency
-            table. Guessed if left out.
+        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, history, transfer_tranches or
+            an agency table. Guessed if left out.
         mapping: Your last word on it: a table with any of the columns header, field, unit, keep and value.
     """
     return _run(
@@ -729,6 +758,30 @@ def explain(
         terms_now,
         index_then,
         index_now,
+    )
+
+
+def fit_history(
+    model: Any,
+    history: Any,
+    fit: Any = None,
+) -> Block:
+    """Fit a model's level and dependence to yearly counts of defaults, by maximum likelihood.
+
+    The block ends with `fit_log_likelihood`, `fit_aic` (lower is better) and `fit_intervals`: for each value that
+    was moved, its estimate and its 95% profile interval. A PD driver is only recorded, as in `fit_base_intensity`,
+    so on your tape the block keeps that tape's own default probabilities.
+
+    Args:
+        model: A model block: keys in the first column and values to their right.
+        history: A table of obligors and defaults, with any year and rating.
+        fit: The keys to move: a range, or text with commas between.
+    """
+    return _run(
+        "XC_FIT_HISTORY",
+        model,
+        history,
+        fit,
     )
 
 
@@ -1302,7 +1355,8 @@ def model_gaussian(
 
     Args:
         correlation: Asset correlation between any two names.
-        method: exact, or large_pool for the limit of infinitely many small names. Default: exact.
+        method: exact; large_pool, the limit of infinitely many small names; or irb, that limit with Basel's
+            correlations. Default: exact.
         names: Number of equal names, without a portfolio.
         recovery: Share of notional recovered on default. Default: 0.4.
         pd: Each name's default probability by pd_horizon.
@@ -2363,6 +2417,62 @@ def simulate(
     )
 
 
+def srt(
+    model: Any,
+    deal: Any,
+    tranches: Any,
+    portfolio: Any,
+) -> pd.DataFrame:
+    """Each tranche of a risk transfer on a model's simulated paths.
+
+    A row per tranche: `name`, `expected_loss` (write-downs over size, undiscounted), `loss_probability`,
+    `average_life`, `fair_spread_bp` (which pays for that loss, with no premium for risk), `mean_return`,
+    `trigger_probability`, `rating` (an indication), `standard_error`, `fair_spread_error_bp`, `mean_return_error`,
+    `yield` (of the mean cash) and `note`.
+
+    Args:
+        model: A model block: keys in the first column and values to their right.
+        deal: A block of the deal's terms, such as maturity, paydown and approach.
+        tranches: A table that fills 0 to 100%: name, attach, detach, sold, spread_bp, pro_rata.
+        portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+    """
+    return _run(
+        "XC_SRT",
+        model,
+        deal,
+        tranches,
+        portfolio,
+    )
+
+
+def srt_flows(
+    deal: Any,
+    tranches: Any,
+    portfolio: Any,
+    multiple: Any = None,
+) -> pd.DataFrame:
+    """A risk transfer's cash, capital and cost of capital, period by period, at the expected defaults or a
+    multiple.
+
+    Columns: `time`; each tranche's name, over its cash; `<name>_balance`; `pool_balance`, `pool_loss`,
+    `excess_spread_used` and `tripped`; then, as at the period's start, `rwa_before`, `rwa_after`,
+    `capital_released`, `cost_of_capital` (net of the protection's payments) and `gross_cost_of_capital`.
+
+    Args:
+        deal: A block of the deal's terms, such as maturity, paydown and approach.
+        tranches: A table that fills 0 to 100%: name, attach, detach, sold, spread_bp, pro_rata.
+        portfolio: A table of names with a header row: name, notional, industry, rating, recovery, pd, spreads.
+        multiple: What multiplies every hazard: one value, or one for each year.
+    """
+    return _run(
+        "XC_SRT_FLOWS",
+        deal,
+        tranches,
+        portfolio,
+        multiple,
+    )
+
+
 def status(
     result: Any = None,
     input1: Any = None,
@@ -2419,8 +2529,8 @@ def table(
 
     Args:
         table: The table as you keep it, with its header and any titles.
-        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, default_table or another agency
-            table.
+        kind: portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, history, transfer_tranches or
+            an agency table.
         mapping: Your last word on it: a table with any of the columns header, field, unit, keep and value.
     """
     return _run(

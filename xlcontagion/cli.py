@@ -48,7 +48,10 @@ def _declare_calc(parser: argparse.ArgumentParser) -> None:
         metavar="BUTTON",
         action="append",
         default=[],
-        help="run a button after any --set: Calibrate, Previous fit, Run scenarios, Run deal (may be repeated)",
+        help=(
+            "run a button after any --set: Calibrate, Fit history, Previous fit, Run scenarios, Run deal (may be "
+            "repeated)"
+        ),
     )
     parser.add_argument("--out", metavar="FILE", type=Path, help="save the result as a new file")
     parser.add_argument(

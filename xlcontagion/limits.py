@@ -13,6 +13,8 @@ from typing import ParamSpec, SupportsFloat, TypeVar
 from xlcontagion.errors import InputError
 
 MAX_NAMES = 10_000
+MAX_LOANS = 200_000  # rows of a loan book
+MOST_LISTED = 1_000  # obligors in rows with a count, up to which each is followed on its own
 MAX_YEARS = 100.0
 MAX_QUOTES = 500
 MAX_SCENARIOS = 10_000

@@ -86,7 +86,7 @@ def test_risk_holds_the_base_correlations_by_strike(model):
     assert column(table, "value") == pytest.approx(bespoke_values(120))
     assert column(table, "spread_01") == pytest.approx(bespoke_values(121) - bespoke_values(120), rel=1e-6)
     assert column(table, "correlation_01") == pytest.approx(bespoke_values(120, higher) - bespoke_values(120), rel=1e-6)
-    assert table[0][-2:] == ["correlation_01", "note"]
+    assert table[0][-4:-2] == ["correlation_01", "note"]
 
 
 def test_a_held_skew_leaves_no_dependence_to_shock_or_refit():

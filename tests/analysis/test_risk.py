@@ -54,7 +54,7 @@ def test_other_risks_equal_a_reprice_and_the_structure_adds_up_to_the_index(mode
     same(figures["carry"], [-0.01 * row[-1] for row in positions()[1:]])
     same(figures["jump_to_default"], pnl(base, {"defaults": 1}, tape))
     same(figures["jump_without_contagion"], pnl(base, {"defaults": 1, "contagion": False}, tape))
-    for name in set(figures) - {"position", "note", "leverage"}:
+    for name in set(figures) - {"position", "note", "leverage", "worst_name", "worst_jump_to_default"}:
         assert sum(figures[name][:3]) == pytest.approx(figures[name][3], rel=1e-6, abs=1e-4), name
 
 

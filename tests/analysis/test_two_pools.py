@@ -179,3 +179,38 @@ def test_tranches_that_add_up_to_the_index_leave_the_most_senior_out(fitted):
     some, every = (evaluate("XC_HEDGE", model, [HEAD, TRANCHE], q, 0.03, INDEX) for q in (quotes, [*quotes, senior]))
     assert column(every.value, "hedge_notional") == approx([*column(some.value, "hedge_notional"), 0], abs=1)
     assert "30-100% 5Y is left out" in " ".join(every.warnings)
+
+
+def test_a_default_marked_in_one_tape_is_a_default_in_both():
+    marked = [[*row, {"name": "defaulted", "N25": "yes"}.get(row[0], "no")] for row in INDEX]
+    terms = key_rows(valuation_date="2026-05-06")
+    same = call("XC_SCENARIOS", COPULA, BOOK, [["defaults"], ["N25"]], 0.03, BESPOKE, terms, None, None, INDEX)
+    assert explain(index=marked)[0]["pnl"][:5] == approx(column(same, "pnl"), abs=1)
+
+
+@pytest.fixture(scope="module")
+def surface():
+    keys = {"forward_starts": 3, "forward_correlations": [[0.1, 0.5]], "forward_probabilities": [[0.3]]}
+    maker = block(
+        "gaussian", correlation=0.2, tail_correlations=0.5, tail_probabilities=0.1, forward_scales=1.5, **keys
+    )
+    quotes = [["instrument", "attach", "detach", "maturity", "running_bp"]]
+    for years in (3, 7):
+        for kind, *span in (("tranche", 0, 0.04), ("tranche", 0.04, 0.15), ("index", 0, 1)):
+            quotes.append([kind, *span, years, call("XC_TRANCHE_SPREAD", maker, *span, years, 0.03, INDEX)])
+    return call("XC_CALIBRATE", maker, quotes, 0.03, INDEX), quotes
+
+
+def test_a_tick_in_the_index_keeps_its_fitted_scales_and_a_skew_can_replace_the_rest(surface):
+    book, ticked = [HEAD, ["tranche", "index", None, 0.04, 0.15, 7, 100, 1e7]], [*INDEX[:-1], ["N29", 140.01]]
+    for skew in (None, tape(detach=[0.03, 0.3], base=[0.2, 0.4])):
+        values = [
+            column(call("XC_RISK", surface[0], book, 0.03, BESPOKE, None, skew, t), "value") for t in (INDEX, ticked)
+        ]
+        assert values[1] == approx(values[0], abs=50)
+
+
+def test_a_longer_quote_is_no_hedge_for_a_shorter_trade(surface):
+    book = [HEAD, ["tranche", None, None, 0.05, 0.15, 3, 500, -10e6]]
+    found = column(call("XC_HEDGE", surface[0], book, surface[1], 0.03, BESPOKE, None, INDEX), "hedge_notional")
+    assert np.abs(found[3:]).max() < 1e-3 * np.abs(found[:3]).max()

@@ -46,3 +46,15 @@ def test_a_bespoke():
         f"{by_name['jump_to_default'][0] / 1e6:.1f} million",
         f"{columns(ranges['whatif'])['pnl'][-1] / 1e6:.1f} million",
     ]
+
+
+def test_a_risk_transfer():
+    ranges, figures = walked("risk-transfer.md")
+    capital = columns(ranges["capital"])
+    assert figures == [
+        f"{capital['rwa'][-1]:.0f}",
+        f"{capital['retained_rwa'][-1]:.0f}",
+        f"{columns(ranges['flows'])['cost_of_capital'][0]:.1%}",
+        f"{keyed(ranges['fit'])['correlation'][0]:.1%}",
+        f"{columns(ranges['investor'])['expected_loss'][1]:.1%}",
+    ]

@@ -88,7 +88,7 @@ def test_after_defaults_the_recoveries_go_on_falling():
     position = [["attach", "detach", "maturity", "running_bp", "notional"], [0, 1, 5, 0, 1]]
     table = call("XC_SCENARIOS", EQUAL, position, [["defaults"], [3]], 0)
     later = binom.pmf(np.arange(8), 7, 0.2) @ BY_COUNT[3:]
-    assert column(table, "pnl") == pytest.approx([later - 0.12])
+    assert column(table, "pnl") == pytest.approx([later - BY_COUNT[3] + 3 * 0.06 - 0.12])  # at stated recovery
     assert column(table, "value") == pytest.approx([later - BY_COUNT[3]])
 
 

@@ -108,9 +108,9 @@ def test_counts_and_the_times_of_one_rank_may_be_ranges():
 def test_a_cds_row_on_one_obligor_is_not_priced_as_the_average():
     names, block = [["name", "spread_bp"], ["A", 100], ["D", 300]], {"model": "gaussian", "correlation": 0.3}
     rows = [["instrument", "name", "maturity", "running_bp", "notional"], ["cds", "A", 5, 100, 1e6]]
-    for function in ("XC_PRICE", "XC_RISK"):
-        with pytest.raises(InputError, match="cannot be on A alone"):
-            call(function, block, rows, 0.03, names)
+    with pytest.raises(InputError, match="cannot be on A alone"):
+        call("XC_PRICE", block, rows, 0.03, names)
+    assert call("XC_RISK", block, rows, 0.03, names)[1][1] == pytest.approx(0, abs=1e-3)  # it trades at its own spread
 
 
 def test_the_large_pool_limit_needs_no_count():

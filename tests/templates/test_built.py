@@ -20,7 +20,7 @@ REBUILD = "is stale: run python -m workbooks.source"
 CLASSIC = {
     *("ABS", "AND", "AVERAGE", "CHOOSE", "COLUMN", "COUNT", "COUNTA", "COUNTIF", "IF", "IFERROR", "INDEX", "INT"),
     *("ISERROR", "ISNA", "ISNUMBER", "LARGE", "LEFT", "MATCH", "MAX", "MIN", "NA", "OR", "RIGHT", "ROUND"),
-    *("ROUNDUP", "ROW", "SEARCH", "MID", "SUM", "SUMIF", "SUMPRODUCT", "TRANSPOSE", "VLOOKUP"),
+    *("ROUNDUP", "ROW", "SEARCH", "MID", "SUBSTITUTE", "SUM", "SUMIF", "SUMPRODUCT", "TRANSPOSE", "VLOOKUP"),
 }
 
 

@@ -6,7 +6,8 @@ from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.copula import FactorCopula
-from xlcontagion.modelling.losses import amounts, recovery_decay
+from xlcontagion.modelling.loan_book import LoanBook
+from xlcontagion.modelling.losses import amounts, recovery_decay, recovery_rates
 from xlcontagion.numerics.arrays import Array, Indices, all_equal
 from xlcontagion.numerics.grids import spread_on_grid, whole_units
 from xlcontagion.numerics.mixtures import large_pool_tail_defaults
@@ -22,6 +23,8 @@ def shortfall_contributions(model: Model, horizon: float, confidence: float) -> 
 
     Where recoveries fall, the names that default in an outcome share its loss as they would at the stated recoveries.
     """
+    if isinstance(model, LoanBook):
+        raise model.refusal("contributions to the shortfall")
     losses = amounts(model).loss.weights
     distribution = model.distribution(horizon, losses)
     tail = distribution.probabilities[0] * tail_weights(distribution.probabilities[0], confidence)[1]
@@ -45,7 +48,7 @@ def shortfall_contributions(model: Model, horizon: float, confidence: float) -> 
 def _within_par(model: Model, shares: Array) -> Array:
     """Falling recoveries scale every name's loss alike, which can take one with a low recovery past its par."""
     par, total = model.pool.notional, shares.sum()
-    if not recovery_decay(model) or all_equal(model.pool.recovery):
+    if not recovery_decay(model) or all_equal(recovery_rates(model)):
         return shares
     report(
         warning(

@@ -10,6 +10,7 @@ from xlcontagion.calibration.unknowns import moving_places
 from xlcontagion.errors import InputError, suggest
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.capabilities import SupportsTilt
+from xlcontagion.modelling.common_factor import FORWARD_SHAPES
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array, Mask, first_true
 from xlcontagion.portfolio.agency import notched
@@ -93,7 +94,7 @@ def with_key_shocked(spec: Spec, shock: Shock, base: Model | None = None) -> Spe
         if values.ndim != 1 or not 1 <= int(place) <= values.size:
             raise InputError(f"{shock.key}: {key} is not a list with a value number {place}.")
         values[int(place) - 1] = shock.applied(values[int(place) - 1])
-    elif key == "links" and values.size > 1:
+    elif values.ndim == 2 and values.size > 1 and parameter not in FORWARD_SHAPES:
         square = np.pad(values, ((0, 0), (0, len(values) - values.shape[1])) if len(values) > values.shape[1] else 0)
         values = shock.applied(square) * (1 - np.eye(*square.shape))
     else:

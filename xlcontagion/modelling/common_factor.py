@@ -144,6 +144,13 @@ class CommonFactor(FactorModel):
         return self.marginals(times)
 
     @classmethod
+    def off_its_pool(cls, spec: Spec) -> Spec:
+        if FORWARD_SCALES.key not in spec.values or spec.pd_driver_given:
+            return spec
+        unused = [] if FORWARD_CORRELATIONS.key in spec.values else [FORWARD_STARTS.key]
+        return spec.changed(**dict.fromkeys([FORWARD_SCALES.key, *unused]))
+
+    @classmethod
     def fitted_keys(cls, spec: Spec) -> list[str]:
         skew = [CORRELATION.key, TAIL_CORRELATIONS.key]
         if has_tails(spec):

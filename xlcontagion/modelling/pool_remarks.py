@@ -9,6 +9,7 @@ from xlcontagion.errors import InputError
 from xlcontagion.limits import result_or_refusal
 from xlcontagion.market.discounting import unbelievable
 from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.grids import loss_grid
 from xlcontagion.portfolio.credit import CREDIT_KEYS, PD_WITHOUT_HORIZON, credit_columns
@@ -30,14 +31,23 @@ def pool_remarks(model: Model, horizon: float) -> Iterator[Remark]:
 def _reading(model: Model, horizon: float) -> Iterator[Remark]:
     spec, portfolio = model.spec, model.source.portfolio
     unread = {"credit", "pd_horizon"} if model.pd_driver_given else {"pd_horizon"} & spec.values.keys()
-    remarks = [remark for remark in model.source.remarks() if remark.about not in (*unread, "loan_terms")]
+    remarks = [remark for remark in model.source.remarks() if remark.about not in (*unread, "loan_terms", "counts")]
     yield from remarks
     is_said = "pd_horizon" in {*unread, *(remark.about for remark in remarks)}
     if portfolio.has("pd") and not is_said and abs(horizon - model.source.horizon) > 0.3:
         yield PD_WITHOUT_HORIZON
     yield from early_maturities(portfolio, horizon, model.source.market.terms.valuation_date)
+    if portfolio.has("correlation") and (
+        "correlation" not in spec.kind.declared() or "tail_correlations" in spec.values
+    ):
+        yield warning("The portfolio's correlation is not used: it needs a model with a factor and no skew.")
     if model.source.market == spec.own_market:
         yield from unbelievable(spec.values.get("rate", 0.0), "model")
+
+
+def goes_by_pairs(spec: Spec) -> bool:
+    """Whether its contagion is a rate for each name, which means more in a larger pool."""
+    return spec.kind.dynamic or bool(spec.values.keys() & {"infection", "infectivity"})
 
 
 def _fit(model: Model, horizon: float) -> Iterator[Remark]:
@@ -45,14 +55,21 @@ def _fit(model: Model, horizon: float) -> Iterator[Remark]:
         return
     yield from fitted.warnings(horizon)
     columns = credit_columns(model.source.portfolio)
-    if columns == ["rating"] and not model.pd_driver_given and "index_spread_bp" not in model.spec.values:
+    if (
+        fitted.error_bp is not None
+        and columns == ["rating"]
+        and not model.pd_driver_given
+        and "index_spread_bp" not in model.spec.values
+    ):
         yield warning(
             "The block was fitted to market quotes, but this pool has only ratings, whose historical default rates are "
             "far below those that spreads imply. This is not a market price. Give the names' spreads."
         )
-    if fitted.names and model.dynamic and abs(model.source.size / fitted.names - 1) > _MATERIAL:
+    size = model.source.portfolio.counts.sum()
+    by_pairs = model.dynamic or (fitted.error_bp is None and goes_by_pairs(model.spec))
+    if fitted.names and by_pairs and abs(size / fitted.names - 1) > _MATERIAL:
         yield warning(
-            f"The block was fitted on {fitted.names:,.0f} names, and this pool has {model.source.size:,}. Contagion "
+            f"The block was fitted on {fitted.names:,.0f} names, and this pool has {size:,.0f}. Contagion "
             "acts name by name, so the same parameters cluster defaults differently here."
         )
 
@@ -73,7 +90,7 @@ def _another_pool(model: Model, horizon: float) -> Iterator[Remark]:
     nearly_same = (
         abs(source.size / (fitted.names or np.inf) - 1) < 0.05 and abs(source.own_spread_bp / fitted_on - 1) < 1 / 3
     )
-    if nearly_same and abs(fitted.index_spread_bp / fitted_on - 1) > 0.01:
+    if nearly_same and (abs(fitted.index_spread_bp / fitted_on - 1) > 0.01 or "forward_starts" in spec.values):
         yield warning(f"{text} If it is the index, changed since, calibrate again.")
     else:
         yield note(text)

@@ -63,6 +63,16 @@ class ModelKind(ABC):
         return {}
 
     @classmethod
+    def implied_keys(cls, spec: "Spec") -> tuple[str, ...]:
+        """Required keys that this block's other keys stand in for."""
+        return ()
+
+    @classmethod
+    def off_its_pool(cls, spec: "Spec") -> "Spec":
+        """A fitted block without those of the model's own keys that belong to the fitted pool alone."""
+        return spec
+
+    @classmethod
     def fitted_keys(cls, spec: "Spec") -> list[str]:
         """The model's own keys that a fit moves unless told otherwise."""
         return [p.key for p in cls.parameters if p.role != "setting" and p.search and not spec.in_portfolio(p.key)]
@@ -127,8 +137,24 @@ class Spec:
         if fitted is None or fitted.pool_id in (None, spec.pool_id) or not spec.has_credit:
             return spec
         found = abs(self.values.get("index_spread_bp", 0.0) / (fitted.index_spread_bp or np.nan) - 1) < 1e-6
-        spec = spec if spec.pd_driver_given else spec.changed(forward_scales=None)
+        spec = self.kind.off_its_pool(spec)
         return spec.changed(index_spread_bp=None) if found else spec
+
+    def on_index(self, portfolio: Portfolio, market: Market) -> "Spec":
+        """The block on its own index, whose spreads or names may have moved since. The fit's basis to them is kept."""
+        spec, fitted = self.on(portfolio), self.fitted
+        if fitted is None or fitted.pool_id in (None, spec.pool_id) or not fitted.pool_spread_bp or not spec.has_credit:
+            return spec
+        moved = spec.pool(market).own_spread_bp / fitted.pool_spread_bp
+        if abs(portfolio.obligors / (fitted.names or np.inf) - 1) > 0.1 or not 0.5 < moved < 2:
+            return spec
+        level = self.values.get("index_spread_bp")
+        if level is not None and "index_spread_bp" not in spec.values:
+            level *= moved
+        record = replace(
+            fitted, pool_id=spec.pool_id, pool_spread_bp=fitted.pool_spread_bp * moved, index_spread_bp=level
+        )
+        return replace(self, portfolio=portfolio, fitted=record).changed(index_spread_bp=level)
 
     @property
     def has_credit(self) -> bool:
@@ -169,7 +195,7 @@ class Spec:
             counts = ", but ".join(f"{key} gives {size:,}" for key, size in sizes.items())
             raise InputError(f"The number of names does not agree: {counts}.")
         size = next(iter(sizes.values()))
-        if size > limits.MAX_NAMES:
+        if size > limits.MAX_NAMES and self.portfolio is None:
             raise InputError(f"{next(iter(sizes))} gives {size:,} names, and the limit is {limits.MAX_NAMES:,}.")
         if values.get("realised_loss", 0) + values.get("realised_recovery", 0) >= 1:
             raise InputError("realised_loss and realised_recovery add up to the whole pool. Something must be left.")
@@ -184,7 +210,8 @@ class Spec:
     def check(self) -> None:
         """Refuse a block that lacks a key, or sets its default risk twice."""
         for parameter in self.kind.parameters:
-            if parameter.required and parameter.key not in self.values and not self.in_portfolio(parameter.key):
+            is_implied = self.in_portfolio(parameter.key) or parameter.key in self.kind.implied_keys(self)
+            if parameter.required and parameter.key not in self.values and not is_implied:
                 raise InputError(f"The model {self.kind.name} needs {parameter.key}. {parameter.meaning}")
         given = [key for key in CREDIT_KEYS if key in self.values]
         if self.on_curve and not (self.has_credit or self.values.keys() & {"index_spread_bp", "unrated_as"}):

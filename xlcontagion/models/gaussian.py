@@ -34,9 +34,10 @@ class Gaussian(CommonFactor, FactorCopula):
         replace(CORRELATION, meaning="Asset correlation between any two names.", required=True, independent_at=0),
         Parameter(
             "method",
-            "exact, or large_pool for the limit of infinitely many small names.",
+            "exact; large_pool, the limit of infinitely many small names; or irb, that limit with Basel's "
+            "correlations.",
             "choice",
-            choices=("exact", "large_pool"),
+            choices=("exact", "large_pool", "irb"),
             default="exact",
         ),
         *SKEW,
@@ -48,6 +49,10 @@ class Gaussian(CommonFactor, FactorCopula):
         """The limit needs no count; with 100 names, a number of defaults reads as a per cent."""
         unsized = spec.portfolio is None and "names" not in spec.values
         return {"names": 100} if unsized and spec.values.get("method") == "large_pool" else {}
+
+    @classmethod
+    def implied_keys(cls, spec: Spec) -> tuple[str, ...]:
+        return (CORRELATION.key,) if spec.values.get("method") == "irb" else ()
 
     @property
     def counts_names(self) -> bool:

@@ -106,7 +106,7 @@ def _grid_of_unequal(weights: Array) -> LossGrid:
         return _even_grid(weights, unit)
     if unit is None and len(weights) > 12:
         unit = _near_unit(distinct, counts)
-        if unit is not None:
+        if unit is not None and weights.sum() / unit <= 4 * most:
             return _even_grid(weights, unit)
     if log_codes <= math.log(most):
         return _coded_grid(distinct, group, counts)

@@ -93,6 +93,13 @@ class Portfolio:
         """Each lot's obligor, numbered in order of appearance. Lots join by an equal name or an equal group."""
         if not (self.has("name") or self.has("group")):
             return np.arange(self.lots)
+        if self.has("count"):  # a row of several obligors has a label, and shares none of them with another row
+            is_several = self.number("count") > 1
+            singles = self.kept(~is_several)
+            joined = self.lots + np.arange(self.lots)
+            joined[~is_several] = replace(singles, numbers={}).obligor
+            _, firsts, kinds = np.unique(joined, return_index=True, return_inverse=True)
+            return np.argsort(np.argsort(firsts))[kinds]
         names, groups = self.text("name"), self.text("group")
         if not any(groups):
             numbered: dict[object, int] = {}
@@ -140,13 +147,40 @@ class Portfolio:
     def par(self) -> Array:
         """Each lot's notional; one each if the table has no such column."""
         if not self.has("notional"):
-            return np.ones(self.lots)
+            return np.nan_to_num(self.number("count"), nan=1.0)
         par = self.number("notional")
         if (lot := first_true(np.isnan(par))) is not None:
             raise InputError(f"{self.place(lot)} has no notional. Fill it in, or delete the row.")
         if self.lots and not par.sum() > 0:
             raise InputError("portfolio: every notional is zero. At least one must be positive.")
         return par
+
+    @cached_property
+    def counts(self) -> Array:
+        """How many equal obligors each of `obligors` stands for."""
+        counts = np.ones(self.obligors)
+        counts[self.obligor] = np.nan_to_num(self.number("count"), nan=1.0)
+        return counts
+
+    def listed_singly(self) -> "Portfolio":
+        """With a row for each obligor that a count stands for, and no count."""
+        counts = np.nan_to_num(self.number("count"), nan=1.0).astype(int)
+        lots = np.repeat(np.arange(self.lots), counts)
+        numbers = {column: values[lots] for column, values in self.numbers.items() if column != "count"}
+        numbers["notional"] = (self.par / counts)[lots] if self.has("notional") else np.ones(len(lots))
+        texts = {column: tuple(cells[lot] for lot in lots) for column, cells in self.texts.items()}
+        if "name" in texts:
+            places = np.arange(len(lots)) - (np.cumsum(counts) - counts)[lots] + 1
+            names = zip(texts["name"], self.rows[lots], places, counts[lots], strict=True)
+            texts["name"] = tuple(
+                name if count == 1 else f"{name} ({row}.{place})" for name, row, place, count in names
+            )
+        firsts = np.cumsum(counts) - counts
+        faults = {
+            c: {lot if lot < 0 else int(firsts[lot]): why for lot, why in found.items()}
+            for c, found in self.faults.items()
+        }
+        return Portfolio(self.rows[lots], numbers, texts, faults, self.remarks)
 
     def by_obligor(self, amounts: Array) -> Array:
         return np.bincount(self.obligor, amounts, self.obligors).astype(float)

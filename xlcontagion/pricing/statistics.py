@@ -5,6 +5,7 @@ import numpy as np
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
 from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.loan_book import LoanBook
 from xlcontagion.modelling.losses import loss_distribution
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import Distribution, batch_error
@@ -44,7 +45,8 @@ def loss_statistics(model: Model, horizons: Array, confidences: Array) -> dict[s
     statistics = dict(zip(("mean", "stdev", "value_at_risk", "expected_shortfall"), figures.T, strict=True))
     marginals = model.marginals(horizons)
     deviations = np.sqrt(np.maximum(marginals * (1 - marginals), 0))
-    pairs = deviations.sum(axis=1) ** 2 - np.sum(deviations**2, axis=1)
+    counts = model.counts if isinstance(model, LoanBook) else np.ones(marginals.shape[1])
+    pairs = (deviations @ counts) ** 2 - deviations**2 @ counts
     statistics["pd"] = marginals @ model.pool.notional / model.pool.outstanding
     is_open = (pairs > 1e-14) & (marginals.min(axis=1) < 1 - 1e-9)  # beside all but certain defaults it is rounding
     correlation = model.covariance_sum(horizons) / np.where(is_open, pairs, np.nan)

@@ -73,6 +73,19 @@ def calibrate(ranges: Ranges) -> Mapping[str, Any]:
     return written | {previous: ranges[current] for current, previous in _FITS.values() if is_new}
 
 
+@_action("Fit history", "history_model history [fit_keys] [yardstick_model]", "history_fit [yardstick_fit]")
+def fit_history(ranges: Ranges) -> Mapping[str, Any]:
+    """Fit the model to the history of defaults."""
+    return {
+        output: [
+            *to_grid(call("XC_FIT_HISTORY", ranges[model], ranges["history"], ranges["fit_keys"]), output),
+            [STAMP_KEY, fingerprint([ranges[model], ranges["history"], ranges["fit_keys"]])],
+        ]
+        for model, output in (("history_model", "history_fit"), ("yardstick_model", "yardstick_fit"))
+        if model == "history_model" or not is_blank(ranges[model])
+    }
+
+
 @_action("Previous fit", "", "fitted_model previous_fit [yardstick_fit] [previous_yardstick_fit]")
 def previous_fit(ranges: Ranges) -> Mapping[str, Any]:
     """Go back to the fit before the last Calibrate. Press again to return."""

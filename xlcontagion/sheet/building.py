@@ -32,6 +32,10 @@ def build(spec: Spec, portfolio: Portfolio | None, market: Market | None = None)
     return BUILT.get((spec, portfolio, market), lambda: build_model(spec.on(portfolio), market))
 
 
+def _index_model(spec: Spec, index: Portfolio, market: Market) -> Model:
+    return BUILT.get((spec, index, market, "index"), lambda: build_model(spec.on_index(index, market), market))
+
+
 def model_for(spec: Spec, portfolio: Portfolio | None, horizons: ArrayLike, market: Market | None = None) -> Model:
     """The model, for results at these horizons."""
     model = build(spec, portfolio, market)
@@ -44,7 +48,7 @@ def pools_and_blotter(
 ) -> tuple[Pools, Blotter]:
     """`tapes` are the portfolio and the index's names."""
     portfolio, index = tapes
-    pools = Pools(build(spec, portfolio, market), None if index is None else build(spec, index, market))
+    pools = Pools(build(spec, portfolio, market), None if index is None else _index_model(spec, index, market))
     report(*pools.check(positions))
     held = list(map(pools.model_for, positions))
     blotter = Blotter(positions, [model.source for model in held], market)

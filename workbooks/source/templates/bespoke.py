@@ -267,7 +267,7 @@ def _what_if(page: Page, work: Page) -> None:
         work, "What if", "what_if", 3, {key: each.name for key, each in zip(headers, shocks, strict=True)}
     )
     tables = {label: f"XC_SCENARIOS({fit},position,what_if,rate,tape_in_use,terms)" for label, fit in FITS.items()}
-    tables[BASE] = "XC_SCENARIOS(yardstick_fit,position,what_if,rate,tape_in_use,terms,,mapped_skew)"
+    tables[BASE] = f"XC_SCENARIOS(yardstick_fit,position,what_if,rate,tape_in_use,terms,,{SKEW},portfolio_in_use)"
     columns = [Array(parts.pick(tables[BASE], "scenario", 3), Column("Scenario", TEXT))]
     columns += [
         Array(parts.pick(table, "pnl", 3), Column(label, MONEY, f"what_if_pnl_{place}"))

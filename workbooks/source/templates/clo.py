@@ -38,7 +38,7 @@ STRESSES = (
     ("Ba1", 1.1, 0.51),
     ("Ba3", 1.0, 0.53),
     ("B1", 1.0, 0.56),
-    ("B3", 1.0, 0.59),
+    ("B3", 1.0, 0.58),
 )
 MOST_STRESSES = 16
 _RECOVERY_HELP = "It replaces the tape's, and the equity case's. Each stress has its own."

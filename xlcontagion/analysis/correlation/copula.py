@@ -8,6 +8,7 @@ from xlcontagion.market.terms import Market
 from xlcontagion.modelling.base import Model
 from xlcontagion.modelling.build import build_model
 from xlcontagion.modelling.common_factor import FORWARD_SHAPES, TAILS
+from xlcontagion.modelling.loan_book import LoanBook, as_book
 from xlcontagion.modelling.spec import Spec
 from xlcontagion.models.gaussian import Gaussian
 from xlcontagion.numerics.arrays import Array
@@ -39,6 +40,9 @@ def _no_skew(spec: Spec) -> dict[str, None]:
 
 def copula_on(model: Model) -> Copula:
     """The plain copula on the model's names."""
+    if isinstance(model, LoanBook):
+        rows = model.source.without_columns(["correlation"])
+        return lambda correlation: as_book(Gaussian(Spec(Gaussian, {"correlation": correlation}), rows))
     if isinstance(model, Gaussian) and model.before_defaults is not None:  # falling recoveries remember the defaults
         before, gone = model.before_defaults
         return lambda correlation: copula_on(before)(correlation).after_defaults(gone)

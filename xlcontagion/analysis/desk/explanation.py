@@ -36,27 +36,45 @@ class Day:
     recovered: Mapping[str, float]
 
     @classmethod
-    def of(cls, block: Spec, tapes: Sequence[Portfolio | None], market: Market) -> "Day":
-        """A name that a tape marks as defaulted leaves its pool, with its loss realised."""
-        specs: list[Spec] = []
+    def of(cls, block: Spec, tapes: Sequence[Portfolio | None], market: Market, *, ends_with_index: bool) -> "Day":
+        """A name that either tape marks as defaulted leaves both pools, with its loss realised."""
         recovered: dict[str, float] = {}
-        for tape in tapes:
-            if tape is None or not (gone := tape.number("defaulted") == 1).any():
-                specs.append(block.on(tape))
-                continue
-            pool = block.on(tape).pool(market)
-            shares, rates = (tape.par / tape.par.sum() * pool.outstanding)[gone], pool.lot_recovery[gone]
-            labels = (folded(tape.labels[name]) for name in tape.obligor[gone])
-            recovered |= dict(zip(labels, rates.tolist(), strict=True))
-            left = replace(tape.kept(~gone), remarks=tuple(r for r in tape.remarks if r.about != "performing"))
-            taken = pool.realised_loss + shares @ (1 - rates), pool.realised_recovery + shares @ rates
-            specs.append(block.on(left).changed(realised_loss=taken[0], realised_recovery=taken[1]))
+        for tape in filter(None, reversed(tapes)):
+            marked, rates = tape.number("defaulted") == 1, block.on(tape).pool(market).lot_recovery
+            recovered |= {
+                folded(tape.labels[name]): rate for name, rate in zip(tape.obligor[marked], rates[marked], strict=True)
+            }
+        last = len(tapes) - 1 if ends_with_index else -1
+        specs = (_settled(block, tape, market, recovered, is_index=place == last) for place, tape in enumerate(tapes))
         return cls(tuple(specs), market, recovered)
 
     @property
     def pools(self) -> Pools:
         portfolio, *index = (build_model(spec, self.market) for spec in self.specs)
         return Pools(portfolio, index[0] if index else None)
+
+
+def _settled(
+    block: Spec, tape: Portfolio | None, market: Market, recovered: Mapping[str, float], *, is_index: bool
+) -> Spec:
+    if tape is None:
+        return block.on(None)
+    rates = np.array([recovered.get(folded(label), np.nan) for label in tape.labels])[tape.obligor]
+    gone = ~np.isnan(rates)
+    left = (
+        replace(tape.kept(~gone), remarks=tuple(r for r in tape.remarks if r.about != "performing"))
+        if gone.any()
+        else tape
+    )
+    spec = block.on_index(left, market) if is_index else block.on(left)
+    if not gone.any():
+        return spec
+    pool = spec.pool(market)
+    shares = (tape.par / tape.par.sum() * pool.outstanding)[gone]
+    if spec.fitted and pool.outstanding == 1:  # these realised losses are the pool's own, and call for no warning
+        spec = replace(spec, fitted=replace(spec.fitted, pool_id=None))
+    lost, back = shares @ (1 - rates[gone]), shares @ rates[gone]
+    return spec.changed(realised_loss=pool.realised_loss + lost, realised_recovery=pool.realised_recovery + back)
 
 
 class _Marks(NamedTuple):

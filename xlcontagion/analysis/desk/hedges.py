@@ -1,5 +1,6 @@
 """A book's risk to each quote through the fit, and the quoted instruments that have the same risk."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,7 @@ from xlcontagion.modelling.build import build_model
 from xlcontagion.modelling.capabilities import SupportsTilt
 from xlcontagion.modelling.common_factor import FactorModel
 from xlcontagion.modelling.fit_record import POOR_FIT_BP
-from xlcontagion.numerics.arrays import Array
+from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.pricing.swaps import Book
 from xlcontagion.remarks import collected, note, report, warning
 
@@ -117,19 +118,40 @@ def _by_jacobian(pools: Pools, book: Book, quotes: Book) -> Array:
         is_free[:] = True
     roots = np.sqrt(quotes.weights)
     of_quotes, of_values = np.nan_to_num(roots[:, None] * slopes[:count, is_free]), slopes[count:, is_free]
-    left, sizes, right = np.linalg.svd(of_quotes, full_matrices=False)
-    felt = sizes > _UNFELT
-    unhedged = of_values[-1] - of_values[-1] @ right[felt].T @ right[felt]
+    starts = model.starts if isinstance(model, FactorModel) else np.zeros(0)
+    periods = np.array(list(map(_period_of, unknowns.labels)))[is_free]
+    response, unhedged = _in_turn(of_quotes, of_values[-1], np.searchsorted(starts + 0.01, quotes.maturities), periods)
     scale = np.abs(book.notionals).sum() * BP
     if np.linalg.norm(unhedged) > max(_LEFT_OVER * np.linalg.norm(of_values[-1]), scale):
         report(
             warning(
                 "The quotes do not determine the book's value: the fit can move in a way that no quote feels, and that "
                 f"is {np.linalg.norm(unhedged) / np.linalg.norm(of_values[-1]):.0%} of the book's risk to its "
-                "parameters. No hedge in the quotes covers that part."
+                "parameters. No hedge covers that part, and a refit can move several times as far as quote_01 says."
             )
         )
-    return of_values @ right[felt].T @ (left[:, felt] / sizes[felt]).T * roots
+    return of_values @ response * roots
+
+
+def _period_of(label: str) -> int:
+    found = re.match(r"forward_[a-z]+(?:\[(\d+))?", label)
+    return int(found[1] or 1) if found else 0
+
+
+def _in_turn(slopes: Array, of_book: Array, quote_periods: Indices, periods: Indices) -> tuple[Array, Array]:
+    """How each value follows each quote, a period at a time as in the fit; and the book's risk that no quote feels."""
+    response, blocks = np.zeros(slopes.shape[::-1]), []
+    for period in np.unique(periods):
+        rows, own = quote_periods == period, periods == period
+        left, sizes, right = np.linalg.svd(slopes[np.ix_(rows, own)], full_matrices=False)
+        felt = sizes > _UNFELT
+        inverse = right[felt].T @ (left[:, felt] / sizes[felt]).T
+        response[own] = inverse @ (np.eye(len(slopes))[rows] - slopes[rows] @ response)
+        blocks.append((rows, own, inverse))
+    unhedged = of_book.copy()
+    for rows, own, inverse in reversed(blocks):
+        unhedged -= unhedged[own] @ inverse @ slopes[rows]
+    return response, unhedged
 
 
 def _by_refits(pools: Pools, book: Book, quotes: Book) -> Array:

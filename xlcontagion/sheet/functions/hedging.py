@@ -119,8 +119,11 @@ def xc_explain(
     earlier, later = [portfolio_then], [portfolio_now or portfolio_then]
     if index_then:
         earlier, later = [*earlier, index_then], [*later, index_now or index_then]
-    then = Day.of(model_then, earlier, market_of(rate_then, terms_then))
-    now = Day.of(model_now, later, market_of(rate_now, terms_now))
+    has_index = bool(
+        index_then or (model_then.fitted and model_then.fitted.pool_id == model_then.on(portfolio_then).pool_id)
+    )
+    then = Day.of(model_then, earlier, market_of(rate_then, terms_then), ends_with_index=has_index)
+    now = Day.of(model_now, later, market_of(rate_now, terms_now), ends_with_index=has_index)
     figures = explained(positions, then, now, market_of(rate_then, terms_now))
     for day in (then, now):
         for model in day.pools.models:

@@ -13,12 +13,14 @@ from xlcontagion.sheet.cells.numbers import shown, text_of
 from xlcontagion.sheet.declarations import Argument, Sample, worksheet_function
 from xlcontagion.sheet.schemas import agency_tables
 from xlcontagion.sheet.schemas.curves import CURVE, FORWARD_CURVE
+from xlcontagion.sheet.schemas.histories import HISTORY
 from xlcontagion.sheet.schemas.notes import NOTES
 from xlcontagion.sheet.schemas.portfolios import portfolio_kind
 from xlcontagion.sheet.schemas.positions import POSITIONS
 from xlcontagion.sheet.schemas.quotes import QUOTES
 from xlcontagion.sheet.schemas.scenarios import scenario_kind
 from xlcontagion.sheet.schemas.skews import SKEW
+from xlcontagion.sheet.schemas.transfers import TRANSFER_TRANCHES
 from xlcontagion.sheet.tables.declarations import Kind
 from xlcontagion.sheet.tables.mappings import Entry, read_mapping
 from xlcontagion.sheet.tables.reading import Reading, read
@@ -36,7 +38,19 @@ def table_kinds() -> Mapping[str, Kind]:
         agency_tables.DIVERSITY_TABLE,
         agency_tables.INDUSTRIES,
     )
-    kinds = (portfolio_kind(), QUOTES, POSITIONS, NOTES, CURVE, FORWARD_CURVE, SKEW, scenario_kind(), *agency)
+    kinds = (
+        portfolio_kind(),
+        QUOTES,
+        POSITIONS,
+        NOTES,
+        CURVE,
+        FORWARD_CURVE,
+        SKEW,
+        scenario_kind(),
+        *agency,
+        HISTORY,
+        TRANSFER_TRANCHES,
+    )
     return {**{kind.name: kind for kind in kinds}, "tranches": QUOTES}
 
 
@@ -81,7 +95,10 @@ Mapped = Annotated[
         labels="keys",
     ),
 ]
-_KINDS = "portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, default_table or another agency table."
+_KINDS = (
+    "portfolio, quotes, positions, notes, tranches, curve, skew, scenarios, history, transfer_tranches or an agency "
+    "table."
+)
 _TAPE = Sample(
     "bank_tape",
     [

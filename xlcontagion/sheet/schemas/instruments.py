@@ -44,7 +44,7 @@ INDICES = r"\b(?:cdx|itraxx|itrx|ig|hy|em|main|x-?over|crossover|xo|sn?rfin|subf
 _TRADED = vocabulary(
     "trade traded deal dealt booking booked execution executed entry inception open opened settle settlement"
 )
-_LABELS = ("position", "obligor", "tranche", "index")
+_LABELS = ("position", "obligor", "tranche", "index", "underlying")
 # Figures that follow from a trade or describe it, and do not define it.
 BYSTANDERS = vocabulary(
     "ticket red uti usi account book delta deltas ref reference series version mtm pv npv pnl p value cs01 dv01 pv01 "

@@ -1,7 +1,7 @@
 """A portfolio, as pasted from a trustee report, a loan book or an index constituent file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache
@@ -14,7 +14,7 @@ from xlcontagion.models import kinds
 from xlcontagion.portfolio.agency import INDUSTRIES, rating_of, watch_of
 from xlcontagion.portfolio.credit import credit_columns, is_credit
 from xlcontagion.portfolio.holdings import Portfolio, Texts
-from xlcontagion.remarks import note
+from xlcontagion.remarks import note, warning
 from xlcontagion.sheet.cells.coupons import fixed_flags, says_fixed, stands_out_as_fixed, worded_coupon
 from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
 from xlcontagion.sheet.cells.numbers import is_gap, is_number, switch_of, text_of
@@ -117,6 +117,25 @@ def _is_moodys_rating(column: Column) -> object:
     return column.words & {"moodys", "moody"} and is_current and holds_ratings(column.distinct)
 
 
+def _one_of(patterns: Mapping[str, str]) -> Callable[[Cell], str | None]:
+    def read_one(cell: Cell) -> str | None:
+        found = next((word for word, pattern in patterns.items() if re.search(pattern, text_of(cell).lower())), None)
+        if found is None and not is_gap(cell):
+            raise InputError(f"is '{text_of(cell)}', but must be one of {listing(patterns)}")
+        return found
+
+    return read_one
+
+
+_REPAYMENTS = {"bullet": "bullet|interest.only|non.?amorti", "linear": "linear|amorti|straight"}
+_CLASSES = {
+    "mortgage": "mortgage|residential",
+    "retail": "retail|consumer",
+    "financial": r"(?<!non.)financial|\bbank|institution",
+    "corporate": "corp|sme",
+}
+_TEXTS = ("name", "group", "industry", "rating", "repayment", "exposure_class")
+_RISK_WEIGHT = quantities.Quantity(quantities.SHARE.units, (0, 12.5), (0.05, 4))
 _FIELDS = (
     Field(
         "name",
@@ -310,11 +329,42 @@ _FIELDS = (
         "is defaulted, default flag, defaulted obligation, defaulted flag",
         holds=lambda column: column.flags,
     ),
+    Field(
+        "count",
+        "The row stands for so many equal obligors, and its amount is their total",
+        quantities.NUMBER,
+        "obligors, number of obligors, obligor count, borrowers, number of borrowers, number of loans, loan count",
+        holds=lambda column: column.has_figures and not column.counts_rows,
+    ),
+    Field(
+        "correlation",
+        "The name's own, in a model with a factor and no skew",
+        quantities.LARGE_SHARE,
+        "asset correlation",
+    ),
+    Field(
+        "repayment",
+        "For a risk transfer: `bullet`, or `linear` to zero",
+        _one_of(_REPAYMENTS),
+        "repayment type, amortisation type",
+    ),
+    Field(
+        "sales",
+        "For capital: yearly sales, in EUR millions",
+        quantities.NUMBER,
+        "turnover, annual sales",
+        "eur m mn",
+        topic="loan_terms",
+    ),
+    Field("exposure_class", "For capital: `corporate`, `financial`, `mortgage` or `retail`", _one_of(_CLASSES)),
+    Field("risk_weight", "For capital under `sa`: the standardised weight", _RISK_WEIGHT, "rw, sa risk weight"),
 )
 LOAN_TERMS = ("margin", "coupon", "fixed", "maturity", "codes", "floor", "defaulted")
 
 
 def _in_our_fields(table: Table) -> Table:
+    counts = np.nan_to_num(table.numbers("count"), nan=1.0)
+    table.refuse((counts % 1 > 0) | (counts < 1), "count", "field", "must be a whole number of obligors, from 1.")
     if table.has("lgd"):
         table = table.having("recovery", 1 - table.numbers("lgd"), "lgd").without("lgd")
     if table.has("spread"):
@@ -337,7 +387,7 @@ def portfolio_kind() -> Kind:
         "A row for each holding. Every field is optional",
         (*_FIELDS, *fields),
         (tuple(field.name for field in (*_FIELDS, *fields) if field.name not in LOAN_TERMS),),
-        5 * limits.MAX_NAMES,
+        limits.MAX_LOANS,
         steps=(_in_our_fields,),
         checks=portfolio_doubts.CHECKS,
         signs=portfolio_doubts.SIGNS,
@@ -361,7 +411,7 @@ def _column_name(key: str) -> str:
 
 def portfolio_of(reading: Reading, industries: Mapping[int, str] = INDUSTRIES) -> Portfolio:
     table, remarks = reading.accepted(), reading.remarks
-    texts: dict[str, Texts] = {n: table.texts(n) for n in ("name", "group", "industry", "rating") if n in table.values}
+    texts: dict[str, Texts] = {n: table.texts(n) for n in _TEXTS if n in table.values}
     numbers = {_column_name(n): values for n, values in table.values.items() if isinstance(values, np.ndarray)}
     for name, worth in (
         ("fixed", {True: 1, False: 0}),
@@ -384,9 +434,12 @@ def portfolio_of(reading: Reading, industries: Mapping[int, str] = INDUSTRIES) -
     ]
     remarks = [note(f"Portfolio columns read: {listing(renamed, 8)}."), *remarks] if renamed else remarks
     portfolio = _without_idle_rows(Portfolio(np.array(table.rows), numbers, texts, faults, tuple(remarks)))
-    if portfolio.lots > limits.MAX_NAMES and portfolio.obligors > limits.MAX_NAMES:
-        raise InputError(f"{table.argument} has {portfolio.obligors:,} names, and the limit is {limits.MAX_NAMES:,}.")
-    return portfolio
+    if not portfolio.has("count"):
+        return portfolio
+    if portfolio.counts.sum() <= limits.MOST_LISTED or portfolio.counts.max() == 1:
+        return portfolio.listed_singly()
+    text = "Diversity scores and concentrations take each row with a count as one obligor."
+    return replace(portfolio, remarks=(*portfolio.remarks, replace(warning(text), about="counts")))
 
 
 def _industry_names(table: Table, industries: Mapping[int, str]) -> dict[str, str]:

@@ -9,8 +9,7 @@ from xlcontagion import limits
 from xlcontagion.market.instruments import INDEX, PORTFOLIO, STANDARD_COUPONS_BP, Instrument
 from xlcontagion.quantities import AMOUNT, LARGE_SHARE, SWAP_COUPON
 from xlcontagion.remarks import report
-from xlcontagion.sheet.cells.grids import ROW_LABEL, Cell, Grid
-from xlcontagion.sheet.cells.numbers import text_of
+from xlcontagion.sheet.cells.grids import ROW_LABEL, Grid
 from xlcontagion.sheet.cells.words import vocabulary
 from xlcontagion.sheet.schemas import common, directions, instruments
 from xlcontagion.sheet.schemas.instruments import given
@@ -52,8 +51,7 @@ def _has_odd_coupons(column: Column, table: Table) -> bool:
     return not np.isin(np.nan_to_num(_running(table), nan=100), STANDARD_COUPONS_BP).all()
 
 
-def _underlying(cell: Cell) -> str:
-    text = text_of(cell)
+def _underlying(text: str) -> str:
     if re.search(r"(?i)bespoke|portfolio|\btape\b", text):
         return PORTFOLIO
     return INDEX if re.search(f"index|{instruments.INDICES}", text.lower()) else text
@@ -82,7 +80,11 @@ POSITIONS = Kind(
             holds=lambda column: not column.has_figures,
         ),
         Field(
-            "underlying", "`portfolio` or `index`. If blank, only an `index` row is on the index", _underlying, "pool"
+            "underlying",
+            "`portfolio` or `index`. If blank, only an `index` row is on the index",
+            common.label,
+            "pool",
+            holds=lambda column: not column.has_figures,
         ),
         Field(
             "running_bp",
@@ -148,7 +150,7 @@ def read_positions(grid: Grid, argument: str = "positions") -> list[Instrument]:
             notional=float(notionals[row]),
             factor=given(factors[row]),
             name=instrument.name or table.texts("position")[row] or "",
-            underlying=table.texts("underlying")[row] or "",
+            underlying=_underlying(table.texts("underlying")[row] or ""),
             reference=(instrument.kind == "cds" and table.texts("reference")[row]) or "",
         )
         for row, instrument in enumerate(instruments.instruments_of(table))
