@@ -44,7 +44,8 @@ function Find-Pythons {
     foreach ($candidate in $candidates) {
         if (-not $candidate -or $candidate -like '*\WindowsApps\*') { continue }
         $global:LASTEXITCODE = 1
-        $rank = & $candidate -I -c $probe 2>$null | Select-Object -Last 1
+        # A stale registry entry cannot start, and the caller's try would take that for the end of the install.
+        try { $rank = & $candidate -I -c $probe 2>$null | Select-Object -Last 1 } catch { continue }
         if ($global:LASTEXITCODE -eq 0) { $ranked += "$rank>$candidate" }
     }
     $ranked | Sort-Object -Descending -Unique | ForEach-Object { $_ -replace '^[^>]*>', '' }

@@ -131,3 +131,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone, as with `| more`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"{place}{error.strerror or error}.", file=sys.stderr)
+        return FAILED

@@ -66,3 +66,9 @@ def test_a_contagion_fit_is_its_own_likelihood_and_keeps_the_tapes_default_proba
 def test_a_cohort_that_cannot_be_is_refused_by_row(row, words):
     with pytest.raises(InputError, match=words):
         call("XC_FIT_HISTORY", block("gaussian"), [*HISTORY, row])
+
+
+def test_a_fitted_share_of_contagion_warns_on_a_far_larger_book():
+    fit = call("XC_FIT_HISTORY", block("infectious", contagion_share=0.2), HISTORY)
+    said = evaluate("XC_LOSS_STATS", fit, 1, None, tape(count=[50_000], **{"pd 1Y": [0.02]})).warnings
+    assert "fitted on 80 names" in " ".join(said)

@@ -211,5 +211,5 @@ def _doubts(spec: Spec, history: History) -> Iterator[Remark]:
         yield warning(
             f"The cohorts have from {smallest:,.0f} to {largest:,.0f} obligors, and a rate of contagion means "
             "more in a "
-            "larger one. infectious with contagion_share depends less on size."
+            "larger one."
         )

@@ -1,6 +1,7 @@
 """The ready-made workbooks, and `xlcontagion new`. Importing this loads no library: see `cli`."""
 
 import argparse
+import os
 from pathlib import Path
 
 from xlcontagion.errors import InputError, suggest
@@ -49,6 +50,8 @@ def copy(name: str, destination: files.PathLike | None = None) -> Path:
     source, target = path(name), Path(destination or "")
     if target.is_dir():
         target /= source.name
+    elif str(destination).endswith(("/", os.sep)):
+        raise InputError(f"There is no folder {target}. Create it, or choose another.")
     elif target.suffix.lower() in (".xls", ".xlsb", ".xlam", ".csv"):
         raise InputError(f"{target}: end the name with {SUFFIX}, or with {MACRO_FREE_SUFFIX} for no macros.")
     elif target.suffix.lower() not in (SUFFIX, MACRO_FREE_SUFFIX):

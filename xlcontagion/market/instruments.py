@@ -80,7 +80,11 @@ class Instrument:
 
 
 def check_tranche(attach: float, detach: float) -> None:
-    if not 0 <= attach < detach <= 1 or detach - attach < SAME_POINT:
+    if 0 < detach - attach < SAME_POINT:
+        raise InputError(
+            f"The tranche at {attach * 100:.6g}% is only {detach - attach:.1g} of the pool thick. Widen it."
+        )
+    if not 0 <= attach < detach <= 1:
         raise InputError(
             f"attach is {attach * 100:.6g}% and detach is {detach * 100:.6g}%: "
             "attach must be below detach, and both within 0% to 100%."

@@ -67,7 +67,13 @@ def _fit(model: Model, horizon: float) -> Iterator[Remark]:
         )
     size = model.source.portfolio.counts.sum()
     by_pairs = model.dynamic or (fitted.error_bp is None and goes_by_pairs(model.spec))
-    if fitted.names and by_pairs and abs(size / fitted.names - 1) > _MATERIAL:
+    # A share of contagion clusters defaults less and less as the pool grows, unless a factor does the work.
+    by_share = (
+        fitted.error_bp is None
+        and "contagion_share" in model.spec.values
+        and not 0.5 < size / (fitted.names or size) < 2
+    )
+    if fitted.names and (by_pairs or by_share) and abs(size / fitted.names - 1) > _MATERIAL:
         yield warning(
             f"The block was fitted on {fitted.names:,.0f} names, and this pool has {size:,.0f}. Contagion "
             "acts name by name, so the same parameters cluster defaults differently here."

@@ -20,8 +20,8 @@ class Exposures(NamedTuple):
     is_retail: Mask
 
     @classmethod
-    def of(cls, portfolio: Portfolio, pd: Array) -> "Exposures":
-        classes = np.array([text or CLASSES[0] for text in portfolio.text("exposure_class")])
+    def of(cls, portfolio: Portfolio, pd: Array, usual_class: str = CLASSES[0]) -> "Exposures":
+        classes = np.array([text or usual_class for text in portfolio.text("exposure_class")])
         pd, sales = np.maximum(pd, _LEAST_PD), np.clip(np.nan_to_num(portfolio.number("sales"), nan=50), 5, 50)
         wholesale, retail = (np.expm1(-speed * pd) / np.expm1(-speed) for speed in (50, 35))
         large = 0.12 * wholesale + 0.24 * (1 - wholesale)

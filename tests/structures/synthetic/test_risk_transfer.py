@@ -136,3 +136,28 @@ def test_loans_that_outlast_the_protection_warn():
     ]
     assert not said[0]
     assert "mismatch" in said[1][0]
+
+
+def test_a_retail_book_is_known_by_its_column_under_any_usual_header_or_by_the_deal():
+    expected = capital(loans(exposure_class="retail"))["rwa"][-1]
+    found = [capital(loans(**{header: "Other retail"}))["rwa"][-1] for header in ("Asset class", "Product")]
+    assert [*found, capital(loans(), exposure_class="retail")["rwa"][-1]] == approx([expected] * 3)
+
+
+def test_a_count_as_a_bank_heads_it():
+    book = loans()
+    book[0][0] = "No. of accounts"
+    assert capital(book)["effective_number"][-1] == approx(2_000)
+
+
+@pytest.mark.parametrize(
+    ("book", "keys", "words"),
+    [
+        (loans(), {"approach": "sa"}, "taken at 100%"),
+        (loans(), {"k": 0.06}, "deal's k"),
+        (loans(sales=25_000), {}, "EUR millions"),
+        (loans([0.01, 1]), {}, "PD of 100%"),
+    ],
+)
+def test_what_capital_cannot_mean_warns(book, keys, words):
+    assert words in " ".join(evaluate("XC_CAPITAL", key_rows(DEAL | keys), TRANCHES, book).warnings)

@@ -15,7 +15,7 @@ TRANCHES = (
     ("Mezzanine", 0.01, 0.08, 1, 850, "Yes"),
     ("First loss", 0, 0.01, 0, None, "No"),
 )
-DEFAULTS = (4, 3, 6, 14, 9, 4, 2, 3, 5, 21, 12, 6, 5, 3, 4, 2, 11, 3, 5, 6)
+DEFAULTS = (5, 3, 8, 24, 13, 5, 2, 4, 7, 38, 17, 8, 6, 3, 5, 2, 16, 4, 6, 8)
 MOST_TRANCHES, MOST_PERIODS, MOST_YEARS, FIT_ROWS = 6, 48, 60, 20
 FITS = {"Copula": "yardstick_fit", "Contagion": "history_fit"}
 ABOUT = (
@@ -23,7 +23,7 @@ ABOUT = (
     "Copula is "
     "a Gaussian copula fitted to your history. Both fits keep each loan's own default probability.",
     "Contagion fixes a share of defaults as infection within industries, and fits the correlation beside it. A history "
-    "seldom tells the two apart, so the share is your assumption.",
+    "seldom tells the two apart, so the share is your assumption, and the tail can come out on either side.",
     "Capital follows the Basel and CRR formulas, without caps, maturity mismatch, the output floor or the supervisor's "
     "tests. No result here is approved. The book, the history and the deal are invented.",
 )
@@ -65,12 +65,12 @@ _FLOWS = "XC_SRT_FLOWS(deal,tranches,portfolio_in_use{})"
 
 
 def _book() -> list[list[Any]]:
-    """Two billion to some 3,000 companies, in six industries and five grades."""
+    """Two billion to some 1,200 companies, in six industries and five grades."""
     random, rows = np.random.default_rng(1), []
     grades = {0.002: 0.25, 0.005: 0.35, 0.012: 0.25, 0.03: 0.12, 0.07: 0.03}
     for industry in list(INDUSTRIES.values())[:6]:
         for grade, (pd, share) in enumerate(grades.items(), 1):
-            count, ead = round(500 * share), round(2e9 / 6 * share, -5)
+            count, ead = round(200 * share), round(2e9 / 6 * share, -5)
             terms = [int(random.integers(3, 6)), "linear" if random.random() < 0.5 else "bullet", 10 * (6 - grade)]
             rows.append([f"Grade {grade}", industry, count, ead, pd, 0.4, *terms])
     return [["Name", "Industry", "Count", "EAD", "PD 1Y", "LGD", "Maturity", "Repayment", "Sales"], *rows]
@@ -143,7 +143,7 @@ def _history_page(book: Template, work: Page) -> None:
         subtitle,
         [84, 84, 84, 40, 200, *[84] * 4, parts.GAP, 150, *[84] * 4],
     )
-    rows = [["Year", "Obligors", "Defaults"], *([year, 500, count] for year, count in enumerate(DEFAULTS, 2005))]
+    rows = [["Year", "Obligors", "Defaults"], *([year, 700, count] for year, count in enumerate(DEFAULTS, 2005))]
     page.entry_table("B5", "The history", "history", rows, (GENERAL, WHOLE, WHOLE), MOST_YEARS)
     page.fields(
         "F5", "The contagion model", [Field("Share of defaults by contagion (%)", "contagion_share", 0.2, PERCENT)]

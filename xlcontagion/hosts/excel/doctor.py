@@ -1,6 +1,7 @@
 """`xlcontagion doctor`: each link from Excel to Python, and the remedy for one that is broken."""
 
 import platform
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -63,19 +64,23 @@ def addin_finding(path: Path, used: runtime.Runtime) -> Finding:
     return _judged("Add-in", _addin_problem(path, used), str(path), remedy)
 
 
+def _code(source: str) -> str:
+    """Signing changes letter case, as two spellings of a path do, and saves the functions' help as Attribute lines."""
+    return re.sub(r"(?m)^attribute \w+\.vb_.*\n?", "", source.lower())
+
+
 def _addin_problem(path: Path, used: runtime.Runtime) -> str:
     from xlcontagion.hosts.excel import addin, project, xlwings_vba  # these need the packages, which may be broken
 
     if not path.is_file():
         return f"{path} is not there."
     try:
-        # Letter case differs between two spellings of a path, and the VBA editor changes it when it signs.
-        installed = {name: source.lower() for name, source in project.read_modules(path).items()}
+        installed = {name: _code(source) for name, source in project.read_modules(path).items()}
     except (ValueError, OSError) as error:
         return f"{path} cannot be read: {error}"
     if xlwings_vba.command_function(used).lower() not in installed.get(xlwings_vba.MODULE, ""):
         return f"{path} runs another Python than this one."
-    if not all(source.lower() in installed.get(name, "") for name, source in addin.modules(used).items()):
+    if not all(_code(source) in installed.get(name, "") for name, source in addin.modules(used).items()):
         return f"{path} was built by another version of xlcontagion or xlwings, or has been edited."
     return ""
 

@@ -38,6 +38,13 @@ def hidden_states(path: Path, sheet: str) -> HiddenStates:
     return HiddenStates({position for position, value in stored.items() if value in missing}, struck)
 
 
+def hidden_sheets(path: Path) -> set[str]:
+    package = Package.open(path)
+    with package.reading():
+        tabs = package.tree(package.main).iterfind("{*}sheets/{*}sheet")
+        return {unescaped(tab.attrib["name"]) for tab in tabs if tab.get("state", "visible") != "visible"}
+
+
 def _struck_styles(package: Package) -> set[str]:
     for part in package.related(package.main, "styles"):
         root = package.tree(part)

@@ -13,7 +13,7 @@ from xlcontagion.errors import InputError, listing
 from xlcontagion.hosts.tape import text
 from xlcontagion.hosts.tape.binary import COMPOUND_FILE, is_binary, read_binary_sheets
 from xlcontagion.hosts.tape.decimals import use_decimal_points
-from xlcontagion.hosts.tape.hidden_states import hidden_states, with_uncalculated
+from xlcontagion.hosts.tape.hidden_states import hidden_sheets, hidden_states, with_uncalculated
 from xlcontagion.hosts.tape.sheets import holdings_sheet, named_sheet, only_sheet, passed_over
 from xlcontagion.hosts.workbook import read_sheets
 from xlcontagion.limits import MAX_CELLS
@@ -112,11 +112,16 @@ def _read(path: Path, form: Format, score: Callable[[Any], int], choose: Callabl
         sheets = {name: grid for name, grid in sheets_of(path).items() if not is_blank(grid)}
         if not sheets:
             raise InputError(f"{label} is empty.")
-        name = named_sheet(sheets, form.sheet, label) if form.sheet else choose(sheets, label)
+        hidden = set() if binary or form.sheet else hidden_sheets(path) & sheets.keys()
+        visible = {name: grid for name, grid in sheets.items() if name not in hidden}
+        name = named_sheet(sheets, form.sheet, label) if form.sheet else choose(visible or sheets, label)
         notes = [f"Of the workbook's sheets, {name} is read."] if len(sheets) > 1 else []
         uncalculated, struck = (set(), set()) if binary else hidden_states(path, name)
         grid = to_grid(with_uncalculated(sheets.pop(name), uncalculated), label)
-        return Tape(label, grid, notes, hides_errors=binary, sheet=name, other_sheets=sheets, struck=struck)
+        tape = Tape(label, grid, notes, hides_errors=binary, sheet=name, other_sheets=sheets, struck=struck)
+        if hidden:
+            tape.warnings.append(f"{name} is read, and {listing(sorted(hidden))} is hidden. To choose, give --sheet.")
+        return tape
     if form.sheet:
         raise InputError(f"--sheet {form.sheet}: {label} is not a workbook, and has no sheets.")
     notes = []

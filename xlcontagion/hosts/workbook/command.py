@@ -53,7 +53,12 @@ def _save(workbook: Workbook, options: argparse.Namespace) -> list[str]:
     if options.out:
         files.write_new(options.out, data)
     if copy:
-        files.write_new(options.values, copy.data)
+        try:
+            files.write_new(options.values, copy.data)
+        except BaseException:
+            if options.out:  # both or neither; it was made a moment ago, and replaced nothing
+                options.out.unlink(missing_ok=True)
+            raise
     return copy.notes if copy else []
 
 

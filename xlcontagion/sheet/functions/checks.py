@@ -112,7 +112,7 @@ def _defaults_taken(model: Model) -> Iterator[str]:
     if dated and "pd_horizon" not in given:
         yield f"No pd_horizon is given, so {dated[0]} is for 5 years."
     if given.get("names", portfolio.obligors) != portfolio.obligors and model.spec.portfolio is not None:
-        yield f"The portfolio's {portfolio.obligors} obligors replace the block's {given['names']} names."
+        yield f"The portfolio's {portfolio.counts.sum():.0f} obligors replace the block's {given['names']} names."
     if model.paths:
         yield f"Results are simulated from {model.paths:,} paths; tables show standard errors."
 

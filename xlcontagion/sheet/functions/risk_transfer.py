@@ -57,7 +57,7 @@ def _tape(portfolio: Portfolio, deal: Transfer, *, for_flows: bool) -> LoanTape:
     """With no model, a bare pd is for one year, as a bank's is."""
     tape = LoanTape(Pool(portfolio, {"pd_horizon": 1.0}, Market()), deal)
     needs_credit = for_flows or deal.approach != "sa"
-    said = [*tape.remarks(), *tape.pool.remarks()]
+    said = [*tape.remarks(), *tape.capital_remarks(), *tape.pool.remarks()]
     unread = {"pd_horizon", "loan_terms", "counts", *(() if needs_credit else ["credit"])}
     report(
         *(
@@ -98,7 +98,10 @@ def xc_capital(deal: TransferBlock, tranches: TrancheTable, portfolio: OptionalH
         k=[*blanks, pool.k],
         effective_number=[*blanks, part and part.effective_number],
         lgd=[*blanks, part and part.lgd],
-        note=[*[""] * len(balances), note_cell([*(remark for remark in said if remark.is_warning), _NOT_APPROVED])],
+        note=[
+            *[""] * len(balances),
+            note_cell([*sorted(said, key=lambda remark: not remark.is_warning), _NOT_APPROVED]),
+        ],
     )
 
 

@@ -134,6 +134,20 @@ _CLASSES = {
     "financial": r"(?<!non.)financial|\bbank|institution",
     "corporate": "corp|sme",
 }
+
+
+def _holds_classes(column: Column) -> bool:
+    """A column with no retail in it changes nothing."""
+    texts = [text_of(cell).lower() for cell in column.distinct[:20]]
+    is_retail = any(re.search("mortgage|retail", text) for text in texts)
+    return (
+        is_retail
+        and all(re.search("|".join(_CLASSES.values()), text) for text in texts)
+        and bool(column.words & _KINDS)
+    )
+
+
+_KINDS = vocabulary("class type product category segment")
 _TEXTS = ("name", "group", "industry", "rating", "repayment", "exposure_class")
 _RISK_WEIGHT = quantities.Quantity(quantities.SHARE.units, (0, 12.5), (0.05, 4))
 _FIELDS = (
@@ -217,7 +231,7 @@ _FIELDS = (
         "One less the recovery",
         quantities.LARGE_SHARE,
         "lgd = loss given default = severity",
-        _ESTIMATED,
+        f"{_ESTIMATED} downturn regulatory",
         instead_of=("recovery",),
     ),
     Field(
@@ -310,7 +324,7 @@ _FIELDS = (
         MATURITY,
         "maturity date = maturity = final maturity = stated maturity = legal maturity = mat date = maturity dt = "
         "due date = final maturity date, years to maturity = remaining term = remaining life = average life = "
-        "wal = life",
+        "wal = life, residual maturity = expiry date",
         topic="loan_terms",
     ),
     Field(
@@ -333,7 +347,8 @@ _FIELDS = (
         "count",
         "The row stands for so many equal obligors, and its amount is their total",
         quantities.NUMBER,
-        "obligors, number of obligors, obligor count, borrowers, number of borrowers, number of loans, loan count",
+        "obligors, borrowers, loans, accounts, customers, obligor count, loan count, account count",
+        "number no nr num of",
         holds=lambda column: column.has_figures and not column.counts_rows,
     ),
     Field(
@@ -346,17 +361,23 @@ _FIELDS = (
         "repayment",
         "For a risk transfer: `bullet`, or `linear` to zero",
         _one_of(_REPAYMENTS),
-        "repayment type, amortisation type",
+        "repayment type, amortisation type, amortization type, repayment profile",
     ),
     Field(
         "sales",
         "For capital: yearly sales, in EUR millions",
         quantities.NUMBER,
-        "turnover, annual sales",
-        "eur m mn",
+        "turnover, revenue, revenues",
+        "eur m mn annual 000",
         topic="loan_terms",
     ),
-    Field("exposure_class", "For capital: `corporate`, `financial`, `mortgage` or `retail`", _one_of(_CLASSES)),
+    Field(
+        "exposure_class",
+        "For capital: `corporate`, `financial`, `mortgage` or `retail`",
+        _one_of(_CLASSES),
+        "basel asset class, basel class",
+        clues=(Clue(holds=_holds_classes),),
+    ),
     Field("risk_weight", "For capital under `sa`: the standardised weight", _RISK_WEIGHT, "rw, sa risk weight"),
 )
 LOAN_TERMS = ("margin", "coupon", "fixed", "maturity", "codes", "floor", "defaulted")

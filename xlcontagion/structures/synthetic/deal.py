@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlcontagion.errors import InputError
+from xlcontagion.errors import InputError, listing
 from xlcontagion.numerics.arrays import Array, Mask, first_true
 from xlcontagion.portfolio import loan_terms
 from xlcontagion.portfolio.irb import Exposures
@@ -16,6 +16,7 @@ from xlcontagion.remarks import Remark, note, warning
 from xlcontagion.structures.terms import SAME_TIME, StructureTerms
 
 _USUAL_YEARS = 2.5
+_LARGEST_USUAL_SALES = 3_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,7 +83,8 @@ class LoanTape:
 
     @cached_property
     def exposures(self) -> Exposures:
-        return Exposures.of(self.pool.portfolio, self.pool.credit.curves.default_probability(np.ones(1))[0])
+        pd = self.pool.credit.curves.default_probability(np.ones(1))[0]
+        return Exposures.of(self.pool.portfolio, pd, self.deal.exposure_class)
 
     @cached_property
     def is_linear(self) -> Mask:
@@ -133,3 +135,27 @@ class LoanTape:
             yield warning("The tape has no LGD or recovery, so every loan loses 60%. Add that column.")
         if np.any(portfolio.number("defaulted") == 1):
             yield warning("The tape marks loans as defaulted, but they count as performing. Leave them out.")
+
+    def capital_remarks(self) -> Iterator[Remark]:
+        """What capital assumes where the tape is silent, and figures that it cannot mean."""
+        portfolio, deal = self.pool.portfolio, self.deal
+        if deal.k is not None:
+            yield warning(
+                "The deal's k sets the tranches' weights, but the pool's weight before the deal is the tape's."
+            )
+        if deal.approach == "sa":
+            if np.isnan(portfolio.number("risk_weight")).any():
+                yield warning("Loans with no risk_weight are taken at 100%, whatever their class. Add that column.")
+            return
+        usual = {"exposure_class": deal.exposure_class, "sales": "50 or more", "repayment": "bullet"}
+        if taken := [f"{column} is {value}" for column, value in usual.items() if not portfolio.has(column)]:
+            yield note(f"With no such column, {listing(taken)}.")
+        sales = portfolio.number("sales")[~np.isnan(portfolio.number("sales"))]
+        if sales.size and (np.median(sales) > _LARGEST_USUAL_SALES or not sales.all()):
+            yield warning(
+                "sales is read in EUR millions, and 0 as a very small firm. Rescale it, and leave the unknown blank."
+            )
+        if (lot := first_true(self.exposures.pd > 0.999)) is not None:
+            yield warning(
+                f"{portfolio.place(lot)} has a PD of 100%. Capital on defaulted loans is left out: remove them."
+            )
