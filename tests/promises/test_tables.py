@@ -27,6 +27,7 @@ CORRECTED = {
     "Spread Seniority": "beside ratings and maturities it was read as a CDS spread",
     "face_value": "an accounting dash was no amount",
     "B-2 True": "a cbo did not read which notes are fixed",
+    "count": "a row of sixty obligors was one",
     "N40": "one stray cell made the column per cent",
 }
 # By a phrase of the warning, how many tables now rightly draw one.

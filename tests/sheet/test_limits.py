@@ -26,7 +26,7 @@ def oversized_calls():
     yield "10,000", "XC_LOSS_DIST", {**JUMPS, "names": 1e9}, 5
     yield "10,000", "XC_LOSS_DIST", {"model": "bet", "diversity": 1e9, "pd": 0.1}, 5
     yield "10,000", "XC_LOSS_DIST", {"model": "infectious", "infection": 0, "sector_sizes": [9e3] * 99, "pd": 0.1}, 5
-    yield "10,000", "XC_LOSS_DIST", COPULA, 5, unequal(10_001)
+    yield "10,000", "XC_LOSS_DIST", {"model": "intensity_jump", "jumps": 0}, 5, unequal(10_001)
     yield "100 years", "XC_LOSS_DIST", JUMPS, 101
     yield "100 years", "XC_TRANCHE_SPREAD", JUMPS, 0, 1, 101, 0.03
     yield "100 years", "XC_TRANCHE_SPREAD", JUMPS, 0, 1, "2190-03-20", 0.03, None, {"valuation_date": "2025-03-28"}

@@ -171,7 +171,7 @@ REFUSED = {
     "is damaged": lambda: as_workbook(Tape=ROWS[:3])[:900],
     "unpacks to 101 MB": zip_bomb,
     "is too large": lambda: "Name,Par" + "," * 3000 + "\nA" * 3000,
-    "limit is 50,000": lambda: "Name\n" + "A\n" * 50_001,
+    "limit is 200,000": lambda: "Name\n" + "A\n" * 200_001,
 }
 
 

@@ -208,8 +208,8 @@ def test_industry_codes():
 
 
 def test_limits():
-    with refused("10,001 names"):
-        portfolio(["Name"], *([f"N{i}"] for i in range(10_001)))
+    with refused("limit is 200,000"):
+        portfolio(["Name"], *([f"N{i}"] for i in range(200_001)))
     with refused("no header row"):
         portfolio(*CLEAN[1:])
 

@@ -239,7 +239,7 @@ def test_a_bad_cell_of_a_portfolio_stops_only_what_needs_it():
     ("entry", "message"),
     [
         (["Sektor", "industry"], "'Sektor' is not a header"),
-        (["Issuer", "obligors"], "not a field"),
+        (["Issuer", "debtors"], "not a field"),
         (["Par", None, "dollars"], "not a unit"),
         (["Par", None, "bp"], "notional cannot be in bp"),
         (["Fund", None, None, "Nord"], "no row has 'nord'"),
