@@ -161,3 +161,21 @@ def test_a_count_as_a_bank_heads_it():
 )
 def test_what_capital_cannot_mean_warns(book, keys, words):
     assert words in " ".join(evaluate("XC_CAPITAL", key_rows(DEAL | keys), TRANCHES, book).warnings)
+
+
+@pytest.mark.parametrize(
+    ("label", "meant"), [("Corporate banking", "corporate"), ("Residential mortgages", "mortgage")]
+)
+def test_a_class_is_read_from_its_whole_label(label, meant):
+    assert capital(loans(exposure_class=label))["rwa"] == approx(capital(loans(exposure_class=meant))["rwa"])
+
+
+@pytest.mark.parametrize("label", ["Non-retail", "Commercial mortgage"])
+def test_a_label_that_only_holds_a_classs_name_is_refused(label):
+    with pytest.raises(InputError, match="must be one of"):
+        capital(loans(exposure_class=label))
+
+
+def test_amounts_under_loans_are_no_count():
+    shown = call("XC_COLUMNS", tape(Obligor=["A", "B"], Loans=[1.5e6, 2.5e6]), "portfolio")
+    assert (shown[2][1], shown[2][5]) == ("", "doubtful")

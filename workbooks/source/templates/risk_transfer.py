@@ -141,7 +141,7 @@ def _history_page(book: Template, work: Page) -> None:
         "History",
         "Dependence from the bank's own defaults",
         subtitle,
-        [84, 84, 84, 40, 200, *[84] * 4, parts.GAP, 150, *[84] * 4],
+        [84, 84, 84, 40, 200, *[140] * 4, parts.GAP, 150, *[140] * 4],
     )
     rows = [["Year", "Obligors", "Defaults"], *([year, 700, count] for year, count in enumerate(DEFAULTS, 2005))]
     page.entry_table("B5", "The history", "history", rows, (GENERAL, WHOLE, WHOLE), MOST_YEARS)

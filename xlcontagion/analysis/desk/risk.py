@@ -99,7 +99,8 @@ def _worst_jumps(desk: PoolDesk) -> tuple[Array, np.ndarray]:
     jumps = np.array(list(map(jump, limits.steps(names.tolist(), "defaults"))))
     worst = np.argmax(np.abs(jumps), axis=0)
     labels = np.array([source.labels[name] if source.portfolio.has("name") else "" for name in names], dtype=object)
-    return jumps[worst, np.arange(len(worst))], labels[worst]
+    largest = jumps[worst, np.arange(len(worst))]
+    return largest, np.where(np.isnan(largest), "", labels[worst])
 
 
 def _may_jump_most(model: Model) -> Indices:

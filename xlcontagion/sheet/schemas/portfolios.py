@@ -128,12 +128,14 @@ def _one_of(patterns: Mapping[str, str]) -> Callable[[Cell], str | None]:
 
 
 _REPAYMENTS = {"bullet": "bullet|interest.only|non.?amorti", "linear": "linear|amorti|straight"}
+# Whole labels, since a word in one misleads: Corporate banking, Non-retail, Commercial mortgage.
 _CLASSES = {
-    "mortgage": "mortgage|residential",
-    "retail": "retail|consumer",
-    "financial": r"(?<!non.)financial|\bbank|institution",
-    "corporate": "corp|sme",
+    "mortgage": r"^(?:(?:retail|residential)\W+)*(?:mortgages?|residential)$",
+    "retail": r"^(?:other\W+)?(?:retail|consumer)(?:\W+(?:other|sme|loans?))?$",
+    "financial": r"^(?:financials?(?: institutions?)?|banks?|institutions?)$",
+    "corporate": r"^(?:(?:large|mid|sme|non.?financial)\W+)?(?:corp|corporates?|sme)(?:\W+(?:sme|other|banking))?$",
 }
+_COUNTED = ("obligor", "borrower", "loan", "account", "customer")
 
 
 def _holds_classes(column: Column) -> bool:
@@ -347,8 +349,8 @@ _FIELDS = (
         "count",
         "The row stands for so many equal obligors, and its amount is their total",
         quantities.NUMBER,
-        "obligors, borrowers, loans, accounts, customers, obligor count, loan count, account count",
-        "number no nr num of",
+        # A bare Loans or Accounts may be an amount.
+        ", ".join(f"number of {what}s, no of {what}s, {what} count" for what in _COUNTED) + ", obligors",
         holds=lambda column: column.has_figures and not column.counts_rows,
     ),
     Field(
