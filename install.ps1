@@ -23,12 +23,14 @@ $probe = @(
     "print('rank', int(not conda), int(sys.version_info[3] == 'final'), '%03d.%03d' % sys.version_info[1:3])"
 ) -join '; '
 
-function Invoke-Step([string]$What, [string]$Program, [string[]]$Arguments) {
+$blocked = 3  # the status of an install that is whole, but that this PC's settings will stop
+
+function Invoke-Step([string]$What, [string]$Program, [string[]]$Arguments, [int]$AlsoGood = 0) {
     Write-Host "$What..."
     $ErrorActionPreference = 'Continue'  # or a warning on stderr could end the script
     $global:LASTEXITCODE = 1  # stays so if the program cannot start
     & $Program @Arguments
-    if ($global:LASTEXITCODE -ne 0) { throw "$What failed (exit code $global:LASTEXITCODE). The reason is above." }
+    if ($global:LASTEXITCODE -notin 0, $AlsoGood) { throw "$What failed (exit code $global:LASTEXITCODE). The reason is above." }
 }
 
 # Every fit python.exe, the best first.
@@ -108,9 +110,11 @@ function Install-Addin {
     $earlier = @(Get-Environments)
     $name = 'env-' + (Get-Date -Format 'yyyyMMddHHmmss')
     $environment = Join-Path $Folder $name
+    if ($environment -in $earlier) { throw 'Another install has just run. Run this again. Nothing was changed.' }
     try {
         New-Environment $environment
-        Invoke-Step 'Installing the add-in' (Join-Path $environment 'Scripts\python.exe') @('-I', '-m', 'xlcontagion', 'install')
+        Invoke-Step 'Installing the add-in' (Join-Path $environment 'Scripts\python.exe') @('-I', '-m', 'xlcontagion', 'install') $blocked
+        $script:status = $global:LASTEXITCODE
     } catch {
         Remove-Environment $environment
         throw "$_ Any earlier install is as it was."
@@ -128,6 +132,7 @@ function Uninstall-Addin {
     if (-not (Get-ChildItem -LiteralPath $Folder -Force)) { Remove-Item -LiteralPath $Folder }
 }
 
+$status = 0
 try {
     if ($args) { throw "There is no option $args. The top of this script lists them. Nothing was changed." }
     $session = (Get-Process -Id $PID).SessionId
@@ -142,4 +147,4 @@ try {
     Write-Host "$_" -ForegroundColor Red
     exit 1
 }
-exit 0
+exit $status

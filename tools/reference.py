@@ -3,11 +3,13 @@
 import itertools
 import math
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from xlcontagion.hosts.workbook.engine.proof import proved_functions
 from xlcontagion.modelling.spec import ModelKind
 from xlcontagion.models import kinds
 from xlcontagion.portfolio.parameters import MATCH_CURVE, POOL
@@ -193,7 +195,9 @@ def page() -> str:
         lines += [f"## {topic}", "", *(line for function in members for line in _entry(function, shared))]
     pool = [[f"`{p.key}`", p.meaning, p.domain, p.default] for p in (*POOL, MATCH_CURVE)]
     lines += ["## Pool keys", "", *_table([["Key", "Meaning", "Allowed", "Default"], *pool]), *_example_ranges()]
-    return "\n".join(lines)
+    proved = ", ".join(name for name in proved_functions() if name != "SEQUENCE")  # it only stands in for ROW
+    trusted = "`xlcontagion calc` [trusts](command-line.md#how-far-it-is-trusted) the ordinary uses of these:"
+    return "\n".join([*lines, "## Excel's own functions", "", trusted, "", textwrap.fill(f"{proved}.", 150), ""])
 
 
 def _agree(first: str, second: str) -> bool:

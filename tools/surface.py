@@ -8,8 +8,8 @@ from pathlib import Path
 import xlcontagion
 import xlcontagion.api
 import xlcontagion.sheet
-from xlcontagion import cli
 from xlcontagion.hosts import templates
+from xlcontagion.hosts.commands import build_parser
 from xlcontagion.market.terms import PRESETS, TERMS_KEYS
 from xlcontagion.models import kinds
 from xlcontagion.sheet.actions import ACTIONS
@@ -32,7 +32,7 @@ def _result_names(name: str, result: object) -> Surface:
 
 
 def _command_line() -> Surface:
-    commands = next(a for a in cli.build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    commands = next(a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     surface: Surface = {}
     for name, parser in commands.choices.items():
         surface[f"flags of {name}"] = [flag for action in parser._actions for flag in action.option_strings]

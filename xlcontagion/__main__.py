@@ -2,7 +2,7 @@
 
 import sys
 
-from xlcontagion.cli import main
+from xlcontagion.cli import start
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())

@@ -1,112 +1,49 @@
-"""The `xlcontagion` command.
+"""The `xlcontagion` command, and the one place where every command's errors are reported."""
 
-A command's code is imported only when it runs, so that `doctor` and `uninstall` work when a library is broken.
-"""
-
-import argparse
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
-from xlcontagion import InputError, __version__
-from xlcontagion.hosts import templates
-from xlcontagion.hosts.excel import commands as excel
-from xlcontagion.hosts.memory import OUT_OF_MEMORY, plain_aborts
+from xlcontagion import InputError
 
 FAILED = 1
 INTERRUPTED = 130
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="xlcontagion", description="Default contagion models for Excel.")
-    parser.add_argument("--version", action="version", version=f"xlcontagion {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+def start() -> int:
+    """The program's entry. A library that Ctrl-C catches as it loads may raise any error in its place."""
+    presses: list[int] = []
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+    def interrupt(number: int, _: object) -> None:
+        presses.append(number)
+        raise KeyboardInterrupt
 
-    templates.add_parser(subparsers)
-    _declare_calc(command("calc", "recalculate a workbook without Excel, and print its results"))
-    _declare_portfolio(command("portfolio", "summarise a portfolio from a CSV file or a workbook"))
-    excel.add_parsers(subparsers)
-    return parser
-
-
-def _declare_calc(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("book", metavar="BOOK", type=Path, help="an .xlsx or .xlsm file; it is never changed")
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        action="append",
-        default=[],
-        help="change an input first: a defined name or Sheet!B3, and a value such as 3%% (may be repeated)",
-    )
-    parser.add_argument(
-        "--press",
-        metavar="BUTTON",
-        action="append",
-        default=[],
-        help=(
-            "run a button after any --set: Calibrate, Fit history, Previous fit, Run scenarios, Run deal (may be "
-            "repeated)"
-        ),
-    )
-    parser.add_argument("--out", metavar="FILE", type=Path, help="save the result as a new file")
-    parser.add_argument(
-        "--values",
-        metavar="FILE",
-        type=Path,
-        help="save a copy to send, as a new .xlsx file: values, formats and charts, with no formulas or macros",
-    )
-    parser.set_defaults(run=_calc)
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        return main(presses=presses)
+    except BaseException:
+        if presses:
+            return _stopped()
+        raise
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _calc(options: argparse.Namespace) -> int:
-    from xlcontagion.hosts.workbook.command import calc
-
-    with plain_aborts():
-        return calc(options)
+def _stopped() -> int:
+    print("Stopped.", file=sys.stderr)
+    return INTERRUPTED
 
 
-def _declare_portfolio(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", type=Path, help="a text file or a workbook; it is never changed")
-    add = parser.add_argument_group("the summary").add_argument
-    add("--horizon", metavar="YEARS", help="for the default probability, and any pd column (default: 5)")
-    add("--unrated-as", metavar="RATING", help="the rating of rows that have none, such as Caa2")
-    add("--valuation-date", metavar="DATE", help="today, for the average life of loans with maturity dates")
-    add("--top", metavar="COUNT", type=int, default=10, help="how many obligors to list (default: 10)")
-    add = parser.add_argument_group("how the columns are read").add_argument
-    add("--columns", action="store_true", help="print only how each column is read, as CSV that can serve as a mapping")
-    add("--mapping", metavar="FILE", type=Path, help="your last word: a table of header, field, unit, keep and value")
-    add = parser.add_argument_group("what cannot be detected").add_argument
-    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the portfolio")
-    add("--encoding", metavar="NAME", help="a text file's code page, such as cp1250")
-    add("--separator", metavar="MARK", help="what stands between columns, such as ; or tab")
-    marks = ["point", "comma", ".", ","]
-    add("--decimal", metavar="point|comma", choices=marks, help="the decimal mark, for numbers such as 1,500")
-    add = parser.add_argument_group("files that replace the agency's tables").add_argument
-    add("--table", metavar="clo|cbo|FILE", default="clo", help="the diversity table (default: clo)")
-    add("--rating-factors", metavar="FILE", type=Path, help="ratings and their factors")
-    add("--default-table", metavar="FILE", type=Path, help="cumulative default rates by rating and year")
-    add("--industries", metavar="FILE", type=Path, help="industry codes and their names")
-    parser.set_defaults(run=_portfolio)
-
-
-def _portfolio(options: argparse.Namespace) -> int:
-    from xlcontagion.hosts.tape.command import summarise
-
-    with plain_aborts():
-        return summarise(options)
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(arguments: Sequence[str] | None = None, presses: Sequence[int] = ()) -> int:
     """Run a command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks most of the world's letters
     try:
+        from xlcontagion.hosts.commands import build_parser
+
         parser = build_parser()
         options = parser.parse_args(arguments)
         if "run" not in options:
@@ -119,14 +56,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return FAILED
     except MemoryError:
+        from xlcontagion.hosts.memory import OUT_OF_MEMORY
+
         print(OUT_OF_MEMORY, file=sys.stderr)
         return FAILED
     except ImportError as error:
+        if presses:
+            return _stopped()
         print(f"A library is missing or damaged: {error}\nInstall xlcontagion again.", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        return INTERRUPTED
+        return _stopped()
     except BrokenPipeError:
         # The reader has gone, as with `| more`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

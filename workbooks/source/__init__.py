@@ -1,1 +1,1 @@
-"""The templates' source. `python -m workbooks.source` builds them; docs/templates.md says how to change one."""
+"""The templates' source. `python -m workbooks.source` builds them; docs/development.md says how to change one."""

@@ -12,8 +12,7 @@ METHOD_HELP = "timing spreads each total of defaults over the years. paths simul
 
 def dashed(table: str, columns: str, rows: int) -> str:
     """Chosen columns, with a dash for a figure that a note does not have, such as the equity's rating."""
-    picked = parts.pick(table, columns, rows)[1:]
-    return f'=IF(ISNA({picked}),"-",{picked})'
+    return parts.or_dash(parts.pick(table, columns, rows)[1:])
 
 
 def side_by_side(results: Mapping[str, str], rows: int, prefix: str = "", keys: Sequence[str] = ()) -> list[Array]:

@@ -77,6 +77,10 @@ def pick(table: str, columns: str, rows: int) -> str:
     return f'=XC_PICK({table},"{columns}",{rows})'
 
 
+def or_dash(formula: str) -> str:
+    return f'=IFNA({formula},"-")'
+
+
 def statistic(table: str, key: str) -> str:
     return f'=XC_PICK({table},"{key}")'
 

@@ -99,7 +99,7 @@ def summary_page(
 
 def _figure(summary: str, key: str) -> str:
     found = f'VLOOKUP("{key}",{summary},2,FALSE)'
-    return f'=IF(ISNA({found}),"-",{found})' if key in _MAY_BE_ABSENT else f"={found}"
+    return parts.or_dash(found) if key in _MAY_BE_ABSENT else f"={found}"
 
 
 def diversity_table(first: str) -> Field:

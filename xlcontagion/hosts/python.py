@@ -1,9 +1,11 @@
 """Python as a host: pandas objects out, and warnings as `ModelWarning`. `xlcontagion.api` is generated over it."""
 
+import datetime as dt
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 
 from xlcontagion import limits
 from xlcontagion.errors import ModelWarning
+from xlcontagion.hosts.row_labels import with_index_of
 from xlcontagion.models import kind_named
 from xlcontagion.sheet import evaluate
 from xlcontagion.sheet.cells.grids import Cell, Grid, Result
@@ -18,6 +21,23 @@ from xlcontagion.sheet.dispatch import find
 
 Block = dict[str, Any]
 """A model's keys and values. Any function takes it back."""
+Number = float | str | dt.date | Decimal | np.number[Any]
+"""Text may carry a unit, as in "3%" or "5Y"."""
+Numbers = (
+    Number
+    | Sequence[Number | None]
+    | Sequence[Sequence[Number | None]]
+    | np.ndarray
+    | pd.Series
+    | pd.Index
+    | pd.DataFrame
+)
+Table = pd.DataFrame | pd.Series | Mapping[Any, Any] | Sequence[Any] | np.ndarray | str
+"""Rows under a header, or keys and their values. Text names one that is built in, such as the terms "standard"."""
+Cells = Table | Numbers
+
+# By a result's first column, the argument that it has a row for: the first of these that the function takes.
+_ROWS_OF = {"name": ("notes", "tranches", "portfolio"), "label": ("quotes", "tranches"), "position": ("positions",)}
 
 
 @contextmanager
@@ -34,7 +54,13 @@ def run(name: str, *args: Any) -> Any:
     function, value = find(name), result.value
     if function.returns == "values":
         return _values(value)
-    return _SHAPES[function.returns](value) if isinstance(value, list) else value
+    shaped = _SHAPES[function.returns](value) if isinstance(value, list) else value
+    if function.returns == "table" and isinstance(shaped, pd.DataFrame):
+        given = dict(zip((argument.name for argument in function.arguments), args, strict=False))
+        sources = (given[name] for name in _ROWS_OF.get(shaped.columns[0], ()) if name in given)
+        if isinstance(source := next(sources, None), pd.DataFrame):
+            return with_index_of(source, shaped)
+    return shaped
 
 
 def _cell(cell: Cell) -> Any:

@@ -1,4 +1,4 @@
-"""The ready-made workbooks, and `xlcontagion new`. Importing this loads no library: see `cli`."""
+"""The ready-made workbooks, and `xlcontagion new`. Importing this loads no library: see `commands`."""
 
 import argparse
 import os

@@ -57,7 +57,7 @@ RECOVERY_DECAY = Parameter(
 )
 MATCH_CURVE = Parameter(
     "match_curve",
-    "Run the model on its own clock, so that it expects as many defaults as the pool's curves at every date.",
+    "Run the model on its own clock, so that it has the expected loss of the pool's curves at every date.",
     "switch",
     default=False,
 )

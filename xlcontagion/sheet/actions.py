@@ -96,13 +96,13 @@ def previous_fit(ranges: Ranges) -> Mapping[str, Any]:
 
 @_action(
     "Run scenarios",
-    "model positions scenarios rate [portfolio] [terms] [quotes] [portfolio_mapping]",
+    "model positions scenarios rate [portfolio] [terms] [quotes] [portfolio_mapping] [skew] [index_portfolio]",
     "scenario_results [scenario_stamp]",
 )
 def run_scenarios(ranges: Ranges) -> Mapping[str, Any]:
     """Reprice the positions under every scenario."""
     mapped = _as_mapped(ranges)
-    names = ("model", "positions", "scenarios", "rate", "portfolio", "terms", "quotes")
+    names = ("model", "positions", "scenarios", "rate", "portfolio", "terms", "quotes", "skew", "index_portfolio")
     return {
         "scenario_results": call("XC_SCENARIOS", *(mapped[name] for name in names)),
         "scenario_stamp": [[fingerprint([ranges[name] for name in run_scenarios.inputs])]],

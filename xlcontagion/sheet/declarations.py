@@ -35,6 +35,8 @@ class Argument:
     shorthand: Callable[[Grid], Mapping[str, Grid]] = lambda grid: {}
     name: str = ""
     required: bool = True
+    takes: Any = None
+    """The type of the value that the function takes."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,9 @@ def worksheet_function(topic: str, *, example: tuple[Any, ...], returns: Shape |
     def declare(body: Body) -> Body:
         signature = inspect.signature(body)
         arguments = tuple(
-            replace(get_args(parameter.annotation)[1], name=name, required=parameter.default is parameter.empty)
+            replace(argument, name=name, required=parameter.default is parameter.empty, takes=takes)
             for name, parameter in signature.parameters.items()
+            for takes, argument in [get_args(parameter.annotation)[:2]]
         )
         summary, _, details = inspect.cleandoc(body.__doc__ or "").partition("\n\n")
         shape = returns or ("table" if signature.return_annotation is Grid else "values")

@@ -21,7 +21,7 @@ STAND_INS = """
 Public standIn As Object
 Public wizardIsOpen As Boolean, helpNeedsWindow As Boolean, uses1904 As Boolean, chosenCell As String, links As Variant
 Public pollsUntilEscape As Long, onPoll As String, onCalculate As String, callerAddress As String
-Public isBeforeSpills As Boolean
+Public isBeforeSpills As Boolean, typedText As Variant
 Sub Connect(server)
     Set standIn = server
 End Sub
@@ -57,11 +57,15 @@ Sub LetExcelRespond()
 End Sub
 Sub CalculateAgain(source)
     If onCalculate <> "" Then source.Value2 = Application.Run(onCalculate)
+    If standIn.Formula(source.Address) <> "" Then Application.Run standIn.Formula(source.Address)
 End Sub
 Sub FitRows(target)
 End Sub
 Function AskForCell(question) As Range
     If chosenCell <> "" Then Set AskForCell = Range(chosenCell)
+End Function
+Function AskForText(question, suggested) As String
+    AskForText = IIf(IsEmpty(typedText), suggested, typedText)
 End Function
 Function OpenCopy(filePath) As Workbook
     standIn.Note "open", filePath
@@ -119,6 +123,7 @@ def to_vba(value):
 class Server(VBAObject):
     def __init__(self, call_udf):
         self.call_udf, self.calls, self.notes, self.starts, self.start_failure = call_udf, [], [], 0, ""
+        self.formulas = {}
         self.folder = self.opened = self.snapshot = None
 
     @method
@@ -144,6 +149,11 @@ class Server(VBAObject):
     def Snapshot(self, book, path):
         self.snapshot = Path(path)
         save_workbook(book, self.snapshot)
+
+    @method
+    def Formula(self, address):
+        """The macro that stands for a cell's formula."""
+        return self.formulas.get(address.replace("$", ""), "")
 
     @method
     def Note(self, *words):
@@ -190,6 +200,12 @@ class Excel:
     def run(self, statements):
         """Run VBA. Its `result` comes back as pywin32 would deliver it."""
         return to_python(self.app.interpreter.run(self.macro(statements), []))
+
+    def enter(self, cell, statements, text="=1+1"):
+        """Give a cell a formula that does what these statements do, and calculate it."""
+        calls = f'callerAddress = "{cell}"\n{statements}\ncallerAddress = ""'
+        self.server.formulas[cell] = self.macro(calls)
+        return self.run(f'Range("{cell}").Formula = "{text}"\n{calls}\nCalculationEnded')
 
     def value(self, expression):
         return self.run(f"result = {expression}")

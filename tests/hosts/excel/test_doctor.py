@@ -1,14 +1,17 @@
 """What doctor makes of an add-in, and of an Excel that agrees or disagrees with calc."""
 
+import io
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import xlsxwriter
 
 from xlcontagion import InputError
 from xlcontagion.hosts import templates
-from xlcontagion.hosts.excel import addin, doctor, drive, forwarders, policies
+from xlcontagion.hosts.excel import addin, doctor, drive, forwarders, policies, project
 from xlcontagion.hosts.workbook import Workbook
 from xlcontagion.sheet.actions import ACTIONS
 
@@ -30,16 +33,29 @@ def test_an_addin_that_is_absent_damaged_foreign_or_old_is_told_apart(addin_file
     assert "another version" in doctor.addin_finding(addin_file, runtime).text
 
 
+def test_the_help_that_signing_saves_is_no_edit(addin_file, addin_modules, runtime, monkeypatch):
+    saved = 'Attribute XC_PRICE.VB_Description = "Help"\nAttribute XC_PRICE.VB_ProcData.VB_Invoke_Func = " \\n14"\n'
+    for added, state in ((saved, doctor.OK), ("Beep\n", doctor.FAILED)):
+        changed = addin_modules["XcFunctions"].replace("    XC_PRICE = ", f"{added}    XC_PRICE = ")
+        monkeypatch.setattr(project, "read_modules", partial(with_functions, changed, project.read_modules))
+        assert doctor.addin_finding(addin_file, runtime).state == state
+
+
+def with_functions(source, read, path):
+    return read(path) | {"XcFunctions": source}
+
+
 class PretendExcel:
     """As much of xlwings as `drive` uses, answered by a second copy of the workbook with its numbers scaled."""
 
     StartupPath, Path, AltStartupPath = "c:\\profile\\xlstart", "C:\\Office16", ""
     AutomationSecurity = 1
 
-    def __init__(self, scale=1.0, buttons_work=True, trusts_addin=True, binds_on_opening=True):
+    def __init__(self, scale=1.0, buttons_work=True, trusts_addin=True, binds_on_opening=True, knows_caller=True):
         self.scale, self.buttons_work, self.message = scale, buttons_work, ""
         self.trusts_addin, self.binds_on_opening = trusts_addin, binds_on_opening
-        self.api = self.books = self.sheets = self.Workbooks = self
+        self.api = self.books = self.sheets = self.Workbooks = self.Worksheets = self
+        self.knows_caller, self.cell = knows_caller, SimpleNamespace()
         self.runs_addin, self.is_bound, self.name = True, True, ""
 
     def Open(self, *_):
@@ -56,7 +72,18 @@ class PretendExcel:
     def CalculateFull(self):
         self.book.recalculate()
 
+    def Add(self):
+        return SimpleNamespace(Range=lambda _: self.cell)
+
+    def Calculate(self):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            book.add_worksheet().write("A1", self.cell.Formula)
+        self.warnings = Workbook.from_bytes(file.getvalue()).warnings if self.knows_caller else {}
+
     def Run(self, macro, *args):
+        if macro == "xlcontagion.xlam!XcWarningLines":
+            return "".join(f"Sheet1\t$A$1\t{text}\n" for text in self.warnings)
         if not self.runs_addin:
             raise OSError("All macros may be disabled.")
         if macro.endswith("!XcSilence"):
@@ -90,6 +117,7 @@ def test_the_comparison_passes_only_an_excel_that_agrees():
     assert not any(agreeing.values())
     assert "in calc" in next(drive.compare(PretendExcel(scale=1.0001), template))[1]
     assert dict(drive.compare(PretendExcel(buttons_work=False), template))["Calibrate"]
+    assert "was lost" in dict(drive.compare(PretendExcel(knows_caller=False), template))["a warning"]
 
 
 def states(app):

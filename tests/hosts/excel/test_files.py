@@ -84,14 +84,20 @@ def test_copy_to_send_has_what_the_open_workbook_shows_and_leaves_it_alone(excel
     assert [Path(path).parent.exists(), excel.server.snapshot.parent.exists()] == [False, False]
 
 
-def test_copy_to_send_names_the_errors_and_the_warnings_that_it_does_not_carry(excel):
+def test_copy_to_send_takes_the_chosen_sheets_and_lists_their_errors_and_warnings(excel):
     model = excel.put("A1", STRESSED)
-    excel.put("D1", [["=1+1", "=1/0", "=NA()"]])
-    excel.run(f'callerAddress = "D1"\nresult = XC_LOSS_PROB({model}, 0, 5)')
+    excel.put("E1", [["=1/0", "=NA()"]])
+    excel.enter("D1", f"result = XC_LOSS_PROB({model}, 0, 5)")
+    excel.run('Worksheets.Add(, Worksheets(1)).Name = "Hedges"\nWorksheets(1).Activate\ntypedText = ""')
     excel.click("send")
-    assert excel.messages == [
-        "The copy does not carry the warnings of Sheet1!D1.\nThe copy shows errors, in Sheet1!E1."
-    ]
+    assert (excel.messages, excel.server.opened) == ([], None)
+    excel.run('typedText = "sheet1"')
+    excel.click("send")
+    copy = openpyxl.load_workbook(excel.server.opened)
+    assert (copy.sheetnames, copy["Warnings"]["A2"].value) == (["Sheet1", "Warnings"], "Sheet1!D1")
+    assert "stress takes" in copy["Warnings"]["B2"].value
+    assert "warnings of Sheet1!D1." in excel.messages[0]
+    assert "The copy shows errors, in Sheet1!E1." in excel.messages[0]
 
 
 def test_a_workbook_that_cannot_be_copied_says_why_and_leaves_no_snapshot(excel, monkeypatch):

@@ -124,7 +124,7 @@ def nodes(script):
 
 def beyond_constrained_language(script):
     """Method calls, static members, types other than the simplest, and the commands that make objects."""
-    allowed = {b"[string]", b"[string[]]", b"[switch]", b"[hashtable]"}
+    allowed = {b"[string]", b"[string[]]", b"[switch]", b"[int]", b"[hashtable]"}
     return [
         node.text
         for node in nodes(script)

@@ -1,6 +1,7 @@
 """What `install` and `doctor` make of a PC's settings. The registry is made up."""
 
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -117,7 +118,7 @@ def test_a_firms_addin_is_found_and_so_is_a_second_copy(keys, tmp_path):
 def test_install_claims_success_only_where_nothing_blocks_the_addin(keys, monkeypatch, capsys, settings, blocked):
     keys |= settings
     monkeypatch.setattr(install, "install", lambda: put_addin(install.addin_path()))
-    assert cli.main(["install"]) == 0
+    assert cli.main(["install"]) == (3 if blocked else 0)
     text = capsys.readouterr().out
     assert ["Installed" not in text, "WILL NOT WORK" in text, "sign the add-in" in text] == [blocked] * 3
 
@@ -127,3 +128,19 @@ def test_install_does_not_replace_a_signed_addin(keys, capsys):
     before = path.read_bytes()
     assert cli.main(["install"]) == 1
     assert ("is signed" in capsys.readouterr().err, path.read_bytes()) == (True, before)
+
+
+def test_only_the_two_local_start_up_folders_are_trusted_by_default(keys, monkeypatch, tmp_path):
+    def state(folder):
+        return next(policies.security_findings(Path(folder, "xlcontagion.xlam"))).state
+
+    keys |= SIGNED_MACROS | {EXCEL: {"": str(tmp_path / "Office16" / "EXCEL.EXE")}}
+    assert [state(install.addin_path().parent), state(tmp_path / "Office16" / "XLSTART")] == [CHECK] * 2  # of templates
+    assert state(tmp_path / "alternate") == FAILED
+    keys[f"{USER}\\{LOCATION}"] = {"path": str(tmp_path / "alternate")}
+    assert state(tmp_path / "alternate") == CHECK
+    monkeypatch.setenv("APPDATA", "\\\\server\\profiles\\someone")
+    finding = next(policies.security_findings(install.addin_path()))
+    assert (finding.state, "the network folder" in finding.text) == (FAILED, True)
+    keys[f"{GROUP}\\Excel\\Security\\Trusted Locations"] = {"allownetworklocations": 1}
+    assert state(install.addin_path().parent) == CHECK

@@ -162,6 +162,10 @@ class Host(VBAObject):
         return "xlcontagion.xlam"
 
     @method
+    def Caller(self):
+        return "the cell"
+
+    @method
     def Run(self, macro, *args):
         self.runs.append((macro, args))
         return 42.0
@@ -181,7 +185,10 @@ def test_a_template_forwards_to_procedures_that_the_addin_has(addin_modules):
     for name, function in functions().items():
         numbers = tuple(map(float, range(len(function.arguments))))
         assert app.run(name, *numbers) == 42
-        assert host.runs[-1] == (f"xlcontagion.xlam!{name}", numbers)
+        assert host.runs[-2:] == [
+            ("xlcontagion.xlam!XcNoteCaller", ("the cell",)),
+            (f"xlcontagion.xlam!{name}", numbers),
+        ]
     for action in ACTIONS:
         app.run(forwarders.button_macro(action))
         assert host.runs[-1][1] == (action, app.workbook)

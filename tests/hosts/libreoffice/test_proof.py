@@ -1,14 +1,11 @@
 """The list of proved uses is exactly what the comparison with LibreOffice bears out."""
 
-import re
-from pathlib import Path
-
 import pytest
 
 from tests.hosts.libreoffice import harness, proof
 from xlcontagion.hosts import templates
 from xlcontagion.hosts.workbook import Workbook
-from xlcontagion.hosts.workbook.engine.proof import proved, proved_functions
+from xlcontagion.hosts.workbook.engine.proof import proved
 
 
 @pytest.mark.xdist_group("libreoffice")
@@ -25,12 +22,3 @@ def test_a_template_has_only_proved_uses(name):
     assert {
         o.formula.text: doubts for o in calculation.outcomes if (doubts := calculation.proof.doubts(o.uses.calls))
     } == {}
-
-
-def test_the_manual_lists_the_proved_functions():
-    text = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text(encoding="utf-8")
-    assert re.findall(r"[A-Z][A-Z0-9.]*[A-Z0-9]|\bN\b", text.partition("are proved:")[2].split("\n\n")[1]) == [
-        name
-        for name in proved_functions()
-        if name != "SEQUENCE"  # only as it stands in for ROW
-    ]

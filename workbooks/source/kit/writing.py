@@ -16,12 +16,13 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Area, cell_name
 CREATED = dt.datetime(2026, 1, 1)  # fixed, so that the same source gives the same file
 CURRENT_CALCULATION_ENGINE = 191029
 A4 = 9
+LONGEST_ARRAY_FORMULA = 255  # for FormulaArray, which Repair formulas uses before Excel 2021
 _RULED = {"bottom": 1, "bottom_color": styles.RULE}
 
 
 def draft(template: Template) -> bytes:
     file = io.BytesIO()
-    workbook = xlsxwriter.Workbook(file, {"in_memory": True})
+    workbook = xlsxwriter.Workbook(file, {"in_memory": True, "use_future_functions": True})
     properties = {"title": template.title, "subject": template.subject, "author": "xlcontagion", "created": CREATED}
     workbook.set_properties(properties)
     workbook.set_size(2200, 1300)
@@ -110,6 +111,9 @@ class _SheetWriter:
             self.sheet.write_string(row, column, value, look)
         elif height * width > 1 or "XC_" in value or "SUM(IF(" in value:  # or Excel would take one cell of a range
             formula = re.sub(r",+\)", ")", value)  # arguments left out at the end
+            if len(formula) > LONGEST_ARRAY_FORMULA:
+                where = f"{self.page.book.title}, {self.page.name}!{cell_name((row + 1, column + 1))}"
+                raise ValueError(f"{where}: {len(formula)} characters are too many to enter again. Split {formula}")
             self.sheet.write_dynamic_array_formula(row, column, row + height - 1, column + width - 1, formula, look)
         else:
             self.sheet.write_formula(row, column, value, look)

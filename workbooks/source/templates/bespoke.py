@@ -106,10 +106,12 @@ def _inputs(page: Page, work: Page, market: quotes.Market) -> None:
     work.block(None, "The same without contagion", "yardstick_model", {"model": "gaussian", **shared})
     page.button("B23:B24", "Calibrate")
     page.button("C23:C24", "Previous fit")
-    first, second = (
-        f"XC_STATUS({fit},{model},quotes,rate,portfolio,terms,,portfolio_mapping)"
-        for fit, model in zip(FITS.values(), ("model", "yardstick_model"), strict=True)
-    )
+    states = [
+        Field(label, f"status_of_{fit}", f"=XC_STATUS({fit},{model},quotes,rate,portfolio,terms,,portfolio_mapping)")
+        for (label, fit), model in zip(FITS.items(), ("model", "yardstick_model"), strict=True)
+    ]
+    work.fields(None, "Whether each fit is up to date", states)
+    first, second = (state.name for state in states)
     page.verdict("B25:C25", f'=IF({first}="Up to date",{second},{first})', "show_status_of_the_fits")
     slow = "With contagion takes some seconds."
     page.fields(
@@ -140,10 +142,6 @@ def _prices(page: Page) -> None:
 
 
 def _hedges(page: Page, work: Page) -> None:
-    def risk(model: str, skew: str = "") -> str:
-        wanted = "name, spread_01, hedge_notional, jump_to_default"
-        return parts.pick(f"XC_NAME_RISK({model},position,rate,tape_in_use,terms,{skew})", wanted, tapes.ROWS)[1:]
-
     shown = [
         Column("Name", TEXT, "risk_names"),
         Column("Spread 01 (currency)", MONEY, "risk_01"),
@@ -161,8 +159,9 @@ def _hedges(page: Page, work: Page) -> None:
             )
         ],
     )
-    on_fits, on_skew = [risk(fit) for fit in FITS.values()], risk("yardstick_fit", "mapped_skew")
-    chosen = f"=IF(hedge_number=1,{on_fits[0]},IF(hedge_number=2,{on_fits[1]},{on_skew}))"
+    model, skew = "IF(hedge_number=1,fitted_model,yardstick_fit)", 'IF(hedge_number=3,mapped_skew,"")'
+    risks = f"XC_NAME_RISK({model},position,rate,tape_in_use,terms,{skew})"
+    chosen = parts.pick(risks, "name, spread_01, hedge_notional, jump_to_default", tapes.ROWS)
     # The row's number breaks ties.
     sizes = Array(
         '=IF(ISNUMBER(risk_hedges),ABS(risk_hedges)-ROW(risk_hedges)*1E-6,"")', Column("Size", WHOLE, "risk_sizes")

@@ -280,7 +280,10 @@ def _sizing_page(book: Template) -> None:
     title = "Notes, senior first; one with no target keeps its balance"
     page.entry_table("B5", title, "targets", TARGETS, formats, MOST_NOTES)
     page.fields("B19", "The model", [Field("Size under", "sizing_model", "BET", choices=tuple(MODELS))])
-    model = f'IF(sizing_model="BET",{MODELS["BET"]},IF(sizing_model="Contagion",model,{MODELS["Correlation"]}))'
+    model = "model_for_sizing"
+    book.formulas[model] = (
+        '=IF(sizing_model="BET",yardstick_model,IF(sizing_model="Contagion",model,correlation_model))'
+    )
     stack = f"XC_CBO_STACK({model},deal,targets,portfolio_in_use)"
     structure = f"XC_CBO_STRUCTURE(deal,{stack},portfolio_in_use)"
     rated = f"XC_CBO({model},deal,{stack},portfolio_in_use)"
@@ -307,10 +310,18 @@ def _sizing_page(book: Template) -> None:
     page.array(remarks, parts.pick(rated, "name, note", MOST_NOTES), [TEXT], "note")
 
 
-def _margins(table: str) -> str:
-    """The margin of a note that is not repaid in full means nothing."""
-    loss, margin = (parts.pick(table, key, MOST_NOTES)[1:] for key in ("loss", "discount_margin_bp"))
-    return f'IF(ISNA({margin}),"-",IF({margin}="","",IF({loss}>0,"loss",{margin})))'
+def _margins(work: Page, cdrs: list[str]) -> list[str]:
+    """A column of margins for each CDR. That of a note that is not repaid in full means nothing."""
+    columns: list[Array | Column] = []
+    for case, cdr in enumerate(cdrs, 1):
+        loss, margin = f"loss_in_case_{case}", f"margin_in_case_{case}"
+        both = Column(f"CDR {case}: loss (%)", PERCENT_2, loss), Column(f"CDR {case}: margin (bp)", WHOLE, margin)
+        columns.append(Array(deals.dashed(_yields(cdr), "loss, discount_margin_bp", MOST_NOTES), *both))
+    work.table(None, "Each note at each CDR of the Scenarios sheet", MOST_NOTES, columns)
+    return [
+        f'IF(ISNUMBER(margin_in_case_{case})*(loss_in_case_{case}>0),"loss",margin_in_case_{case})'
+        for case in range(1, len(cdrs) + 1)
+    ]
 
 
 def _scenarios_page(book: Template, work: Page) -> None:
@@ -335,7 +346,8 @@ def _scenarios_page(book: Template, work: Page) -> None:
     book.define(
         "cdrs", page.fill(page.box((top + 1, left), len(rates), 1), [[rate] for rate in rates], "input", [PERCENT_1])
     )
-    for row in range(top + 1, top + 1 + len(rates)):
+    margins = _margins(work, [f"INDEX(cdrs,{case + 1})" for case in range(len(rates))])
+    for row, margin in enumerate(margins, top + 1):
         table = _yields(page.cell("cdrs", row - top - 1))
         page.fill(
             page.box((row, left + 1), 1, 1),
@@ -345,7 +357,7 @@ def _scenarios_page(book: Template, work: Page) -> None:
         )
         page.array(
             page.box((row, left + 2), 1, MOST_NOTES),
-            f"=TRANSPOSE({_margins(table)})",
+            f"=TRANSPOSE({margin})",
             [WHOLE],
         )
     book.define("show_margin_against_cdr", page.box((top, left), len(rates) + 1, MOST_NOTES + 2))

@@ -117,7 +117,7 @@ def _skew(page: Page, work: Page) -> None:
         "Every tranche's implied correlations",
         quotes.MOST_QUOTES,
         [
-            Array(f'=IF(ISNA({implied}),"-",{implied})', *columns),
+            Array(parts.or_dash(implied), *columns),
             Column("Place in the skew", WHOLE, "implied_place", f'=IF(@implied_maturity=skew_maturity,{order[1:]},"")'),
         ],
     )

@@ -51,7 +51,8 @@ def template() -> Template:
     _flows_page(book)
     tape = tapes.add_pages(book, _book(), (TEXT, TEXT, WHOLE, WHOLE, PERCENT_2, PERCENT, GENERAL))
     page.lines("The models", ABOUT)
-    said = f'INDEX(XC_PICK({_CAPITAL},"note"),SUMPRODUCT(1*(tranche_names<>""))+1)'
+    said, remark = "capital_remark", f'=INDEX(XC_PICK({_CAPITAL},"note"),SUMPRODUCT(1*(tranche_names<>""))+1)'
+    work.fields(None, "Capital", [Field("Remark on the pool", said, remark, TEXT)])
     guards = [*tape.guards, parts.overflow(area, "tranches", columns=1, rows=1)]
     guards += ['IF(status_of_the_fits<>"Up to date",status_of_the_fits,']
     doubts = [tape.doubt, f'IF(IFERROR(LEFT({said},7)="Warning",FALSE),{said},']

@@ -85,7 +85,9 @@ def template() -> Template:
     market = quotes.published(book, work, quotes.JANUARY_2008)
     page.fields("B5", "Market", market.fields)
     page.button("B12:C13", "Run scenarios")
-    page.verdict("B14:C14", "=XC_STATUS(scenario_stamp,model,positions,scenarios,rate,,terms,quotes)", "show_status")
+    page.verdict(
+        "B14:C14", "=XC_STATUS(scenario_stamp,model,positions,scenarios,rate,,terms,quotes,,skew)", "show_status"
+    )
     formats = (TEXT, GENERAL, PERCENT_1, PERCENT_1, GENERAL, GENERAL, MONEY)
     positions = page.entry_table(
         "E5", "Positions (notional in currency)", "positions", POSITIONS, formats, MOST_POSITIONS
@@ -98,6 +100,7 @@ def template() -> Template:
         parts.overflow(positions, "positions", columns=1, rows=2),
         _scenario_pages(book),
         _model_page(book),
+        _skew_page(book),
     ]
     axes = Axis("Scenario"), Axis("Profit or loss (currency, thousands)", "#,##0,;-#,##0,;0")
     page.chart(
@@ -119,7 +122,7 @@ def _risk(page: Page) -> None:
         "carry": "Carry a year",
     }
     columns = [Column("Position", TEXT), *(Column(header, MONEY, f"risk_{key}") for key, header in figures.items())]
-    formula = parts.pick("XC_RISK(model,positions,rate,,terms)", ", ".join(["position", *figures]), MOST_POSITIONS)
+    formula = parts.pick("XC_RISK(model,positions,rate,,terms,skew)", ", ".join(["position", *figures]), MOST_POSITIONS)
     body = page.table("E19", "Risk (currency)", MOST_POSITIONS, [Array(formula, *columns)])
     totals = ["Total", *(f"=SUM(risk_{key})" for key in figures)]
     page.fill(page.box((body.bottom + 1, body.left), 1, len(totals)), [totals], "header", [TEXT, MONEY])
@@ -211,6 +214,18 @@ def _scenario_pages(book: Template) -> str:
     for name, source in [("charted_names", "scenario_names"), ("charted_pnl", "scenario_pnl")]:
         book.define(name, book.names[source]._replace(bottom=book.names[source].top + CHARTED - 1))
     return parts.overflow(scenarios, "scenarios")
+
+
+def _skew_page(book: Template) -> str:
+    subtitle = (
+        "Optional. With a skew and a gaussian model, risk and scenarios use base correlation. The heat map does not."
+    )
+    page = book.page("Skew", "Base correlations", subtitle, [110] * 8, long=True)
+    area = page.box(
+        page.heading("B4", "Paste a table with the headers detach and base, and perhaps maturity", 3), 41, 3
+    )
+    book.define("skew", page.fill(area, [], "input", [GENERAL]))
+    return parts.overflow(area, "skew")
 
 
 def _model_page(book: Template) -> str:

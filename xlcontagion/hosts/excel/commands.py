@@ -8,6 +8,8 @@ from pathlib import Path
 from xlcontagion.errors import InputError
 from xlcontagion.hosts.excel import ADDIN_FILE
 
+BLOCKED = 3  # not a failure, after which install.ps1 would delete the add-in's Python
+
 
 def add_parsers(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     def add(name: str, text: str) -> argparse.ArgumentParser:
@@ -46,15 +48,14 @@ def _addin(options: argparse.Namespace) -> int:
 
 
 def _install(options: argparse.Namespace) -> int:
-    """The status is 0 once the file is in place, whatever blocks it: install.ps1 would otherwise delete its Python."""
     from xlcontagion.hosts.excel import findings, install, policies, runtime
 
     path = install.install()
     if findings.show(policies.findings(path, runtime.current())):
         print(f"Installed {path}\nStart Excel, and choose New from template on the Contagion tab.")
-    else:
-        print(f"{path} is in place, but it WILL NOT WORK until what FAILED above is put right.")
-    return 0
+        return 0
+    print(f"{path} is in place, but it WILL NOT WORK until what FAILED above is put right.")
+    return BLOCKED
 
 
 def _uninstall(options: argparse.Namespace) -> int:

@@ -16,6 +16,7 @@ from xlcontagion.sheet.actions import find_action
 from xlcontagion.sheet.cells.grids import Cell
 
 AS_OPENED = "as opened"
+DOUBTFUL_FORMULA = '=XC_LOSS_PROB({"model","bet";"diversity",10;"pd",0.5;"stress",3},0,5)'
 _BY_THE_USERS_SETTINGS = 2  # msoAutomationSecurityByUI
 
 
@@ -65,8 +66,17 @@ def compare(app: Any, path: Path) -> Iterator[tuple[str, str]]:
                 [f"{ADDIN_FILE}!XcPress", button, workbook.api],
             )
             yield button, _press(app, workbook, expected, button, own if has_macros else ribbons)
+        yield "a warning", _lost_warning(app, workbook)
     finally:
         workbook.close()
+
+
+def _lost_warning(app: Any, workbook: Any) -> str:
+    """A warning that did not reach its cell would leave no other trace."""
+    workbook.api.Worksheets.Add().Range("A1").Formula = DOUBTFUL_FORMULA
+    app.api.Calculate()
+    lines = app.api.Run(f"{ADDIN_FILE}!XcWarningLines", workbook.api) or ""
+    return "" if "\t$A$1\t" in lines else "a formula's warning was lost. Read XC_CHECK, not the status bar."
 
 
 def _run(app: Any, *macro: Any) -> str:

@@ -39,6 +39,6 @@ def _forwarder(function: Function) -> str:
     return (
         f"{vba.heading(function)}\n"
         f"    {function.name} = CVErr(2029)\n"
-        f"    If AddinIsOpen() Then {function.name} = Application.Run({run})\n"
+        f"    If AddinIsReady() Then {function.name} = Application.Run({run})\n"
         "End Function\n"
     )

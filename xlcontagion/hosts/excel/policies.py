@@ -35,11 +35,14 @@ def findings(addin: Path, used: runtime.Runtime) -> Iterator[Finding]:
 
 def installed_addins() -> list[Path]:
     """The add-in in each folder that Excel opens as it starts: the user's, Office's own, and one that is an option."""
-    excel, other = _excel_path(), _office("Excel\\Options").get("altstartup")
-    paths = [install.addin_path()]
-    paths += [Path(excel).with_name("XLSTART") / ADDIN_FILE] if excel else []
-    paths += [Path(ntpath.expandvars(str(other)), ADDIN_FILE)] if other else []
-    return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
+    other = _office("Excel\\Options").get("altstartup")
+    folders = [*_own_startup_folders(), *([Path(ntpath.expandvars(str(other)))] if other else [])]
+    return [folder / ADDIN_FILE for folder in dict.fromkeys(folders) if os.path.isfile(folder / ADDIN_FILE)]
+
+
+def _own_startup_folders() -> list[Path]:
+    excel = _excel_path()
+    return [install.addin_path().parent, *([Path(excel).with_name("XLSTART")] if excel else [])]
 
 
 def blocks_template_macros() -> bool:
@@ -120,6 +123,7 @@ def _trust_obstacles(addin: Path) -> Iterator[tuple[str, str, str]]:
     addins_signed = security.get("requireaddinsig") == 1
     needs_consent = not in_trusted_folder and security.get("vbawarnings") != _ENABLE_ALL
     sign = f"{_ASK_IT} sign the add-in."
+    folder = f"the network folder {addin.parent}" if _is_on_network(addin.parent) else addin.parent
     if install.is_signed(addin):
         if always_signed or addins_signed or needs_consent:
             remedy = "If there is no Contagion tab, ask IT to make its signer a trusted publisher."
@@ -127,7 +131,7 @@ def _trust_obstacles(addin: Path) -> Iterator[tuple[str, str, str]]:
     elif always_signed or (addins_signed and not in_trusted_folder):
         yield FAILED, "Excel loads only signed add-ins, and this one is not signed.", f"{sign} {_USE_CALC}"
     elif needs_consent and blocks_template_macros():
-        yield FAILED, f"Excel disables unsigned macros, and does not trust {addin.parent}.", f"{sign} {_USE_CALC}"
+        yield FAILED, f"Excel disables unsigned macros, and does not trust {folder}.", f"{sign} {_USE_CALC}"
     elif addins_signed:
         yield (
             CHECK,
@@ -135,22 +139,32 @@ def _trust_obstacles(addin: Path) -> Iterator[tuple[str, str, str]]:
             f"If it has no Contagion tab: {sign}",
         )
     elif needs_consent:
-        yield CHECK, f"Excel does not trust {addin.parent}, and will ask at each start.", f"Enable its macros. {sign}"
+        yield CHECK, f"Excel does not trust {folder}, and will ask at each start.", f"Enable its macros. {sign}"
 
 
 def _is_trusted(folder: Path) -> bool:
-    """Excel trusts its start-up folders, unless it trusts no folder, or only those that a policy names."""
-    if _office(_LOCATIONS[0]).get("alllocationsdisabled") == 1:
+    """Excel trusts its two XLSTART folders and those that are named, but none on a network unless that is allowed."""
+    settings = _office(_LOCATIONS[0])
+    if settings.get("alllocationsdisabled") == 1:
         return False
-    if _office("Common\\Security\\Trusted Locations").get("allow user locations") != 0:
+    if _is_on_network(folder) and settings.get("allownetworklocations") != 1:
+        return False
+    users_count = _office("Common\\Security\\Trusted Locations").get("allow user locations") != 0
+    if users_count and folder in _own_startup_folders():
         return True
-    keys = (f"{key}\\Location{number}" for key in _LOCATIONS for number in range(_MOST_LOCATIONS + 1))
+    keys = [f"{key}\\Location{number}" for key in _LOCATIONS for number in range(_MOST_LOCATIONS + 1)]
+    sources = (_PREFERENCES, *_POLICIES) if users_count else _POLICIES
     ours = PureWindowsPath(folder)
-    for location in (_office(key, _POLICIES) for key in keys):
+    for location in (_office(key, (source,)) for key in keys for source in sources):
         named = PureWindowsPath(ntpath.expandvars(str(location.get("path", ""))))
         if named == ours or (location.get("allowsubfolders") == 1 and named in ours.parents):
             return True
     return False
+
+
+def _is_on_network(folder: Path) -> bool:
+    """On Windows, resolving a path turns a mapped drive into its share."""
+    return any(PureWindowsPath(path).drive.startswith("\\\\") for path in (folder, os.path.realpath(folder)))
 
 
 def _other_copies() -> Iterator[tuple[str, str, str]]:

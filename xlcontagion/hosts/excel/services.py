@@ -70,12 +70,16 @@ def snapshot_path() -> str:
 
 
 @_service
-def values_copy() -> Grid:
-    """The path of the snapshot's copy to send, and what its sender should know."""
+def values_copy(sheets: str = "all", warning_lines: str | None = "") -> Grid:
+    """The path of the snapshot's copy to send, and what its sender should know. XcWarningLines gives the lines."""
     from xlcontagion.hosts.workbook import copies
+    from xlcontagion.hosts.workbook.xlsx.addresses import parse_area
     from xlcontagion.hosts.workbook.xlsx.package import Package
 
-    copy = copies.to_send(Package.open(scratch.path(_SNAPSHOT), "This workbook"))
+    warnings: dict[str, list[str]] = {}
+    for sheet, cell, text in (line.split("\t", 2) for line in (warning_lines or "").split("\n") if line):
+        warnings.setdefault(text, []).append(str(parse_area(sheet, cell)))
+    copy = copies.to_send(Package.open(scratch.path(_SNAPSHOT), "This workbook"), [sheets], warnings)
     path = scratch.new_path("values.xlsx")
     files.write_new(path, copy.data)
     return [[str(path), _lines(copy.notes)]]

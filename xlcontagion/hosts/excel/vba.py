@@ -22,7 +22,7 @@ _UNUSABLE = frozenset(
         optional or paramarray preserve print private property pset public put raiseevent redim rem resume return rset
         scale seek select set sgn shared single spc static step stop string sub tab then to true type typeof ubound
         unlock until variant wend while with withevents write xor
-        application addinisopen xccall caller""",
+        application addinisready xccall caller""",
     )
 )
 

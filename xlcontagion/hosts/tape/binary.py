@@ -43,6 +43,14 @@ def read_binary_sheets(path: Path) -> dict[str, Grid]:
     raise InputError(f"{path} is too large. Copy the data to a new workbook.")
 
 
+def hidden_binary_sheets(path: Path) -> set[str]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    with path.open("rb") as file:
+        sheets = CalamineWorkbook.from_filelike(file).sheets_metadata
+    return {sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible}
+
+
 def _cell(value: Any) -> Cell:
     if isinstance(value, dt.date):
         moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())

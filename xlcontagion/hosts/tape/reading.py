@@ -11,7 +11,7 @@ from typing import Any
 
 from xlcontagion.errors import InputError, listing
 from xlcontagion.hosts.tape import text
-from xlcontagion.hosts.tape.binary import COMPOUND_FILE, is_binary, read_binary_sheets
+from xlcontagion.hosts.tape.binary import COMPOUND_FILE, hidden_binary_sheets, is_binary, read_binary_sheets
 from xlcontagion.hosts.tape.decimals import use_decimal_points
 from xlcontagion.hosts.tape.hidden_states import hidden_sheets, hidden_states, with_uncalculated
 from xlcontagion.hosts.tape.sheets import holdings_sheet, named_sheet, only_sheet, passed_over
@@ -112,7 +112,7 @@ def _read(path: Path, form: Format, score: Callable[[Any], int], choose: Callabl
         sheets = {name: grid for name, grid in sheets_of(path).items() if not is_blank(grid)}
         if not sheets:
             raise InputError(f"{label} is empty.")
-        hidden = set() if binary or form.sheet else hidden_sheets(path) & sheets.keys()
+        hidden = set() if form.sheet else (hidden_binary_sheets if binary else hidden_sheets)(path) & sheets.keys()
         visible = {name: grid for name, grid in sheets.items() if name not in hidden}
         name = named_sheet(sheets, form.sheet, label) if form.sheet else choose(visible or sheets, label)
         notes = [f"Of the workbook's sheets, {name} is read."] if len(sheets) > 1 else []

@@ -21,6 +21,9 @@ def calc(options: argparse.Namespace) -> int:
         _check_destination(options.book, options.out)
     if options.values:
         _check_values_destination(options.values, options.out)
+        copies.chosen_sheets(Package.open(options.book), options.sheets)
+    elif options.sheets:
+        raise InputError("--sheets chooses the sheets of the copy to send. Give --values FILE.xlsx too.")
     for setting in options.set:
         target, equals, text = setting.partition("=")
         if not equals or not target.strip():
@@ -49,7 +52,9 @@ def calc(options: argparse.Namespace) -> int:
 def _save(workbook: Workbook, options: argparse.Namespace) -> list[str]:
     """Write the files, once both can be made. Returns what the sender of the copy should know."""
     data = workbook.to_bytes()
-    copy = copies.to_send(Package(data, str(options.book))) if options.values else None
+    copy = (
+        copies.to_send(Package(data, str(options.book)), options.sheets, workbook.warnings) if options.values else None
+    )
     if options.out:
         files.write_new(options.out, data)
     if copy:

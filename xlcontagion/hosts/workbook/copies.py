@@ -1,9 +1,11 @@
 """Copies that a bank's policy lets through: one with no macros, and one with no formulas either."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from xlcontagion.errors import listing
+from xlcontagion.errors import InputError, listing, suggest
+from xlcontagion.hosts.workbook.engine.precedents import unread_formulas
 from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue
 from xlcontagion.hosts.workbook.xlsx.editing import Edit
@@ -11,9 +13,11 @@ from xlcontagion.hosts.workbook.xlsx.freezing import freeze
 from xlcontagion.hosts.workbook.xlsx.macros import buttons, remove_macros
 from xlcontagion.hosts.workbook.xlsx.package import Package
 from xlcontagion.hosts.workbook.xlsx.reader import read_document
+from xlcontagion.hosts.workbook.xlsx.sheet_list import add_text_sheet, keep_sheets, sheet_names
 from xlcontagion.hosts.workbook.xlsx.writer import patched
 from xlcontagion.sheet.actions import ACTIONS
 
+Warnings = Mapping[str, Sequence[str]]
 _SIGNPOST = "On the Contagion tab: "
 _EXTRAS = {"connections": "data connections", "pivotCacheDefinition": "pivot tables, with their data"}
 
@@ -39,17 +43,53 @@ def macro_free(package: Package) -> bytes:
     return _without_macros(package, document).to_bytes()
 
 
-def to_send(package: Package) -> Copy:
-    """The stored values, formats and charts. Nothing is recalculated."""
+def to_send(package: Package, sheets: Sequence[str] = (), warnings: Warnings | None = None) -> Copy:
+    """The stored values, formats and charts of these sheets, or of all. Nothing is recalculated.
+
+    `warnings` has the places of each. Those that bear on the sheets are listed on a sheet of their own.
+    """
     document = read_document(package)
+    kept = chosen_sheets(package, sheets)
     for sheet in document.sheets.values():
         for position in [at for at, value in sheet.values.items() if str(value).startswith(_SIGNPOST)]:
             sheet.put(position, None)
     edit = _without_macros(package, document)
     with package.reading():
+        charted = keep_sheets(edit, kept)
+        bearing = _bearing_on(kept, charted, document, warnings or {})
+        notes = []
+        if bearing:
+            rows = [("Where", "Warning"), *((listing(places, 8), text) for text, places in bearing.items())]
+            title = add_text_sheet(edit, "Warnings", rows, widths=(32, 120))
+            places = list(dict.fromkeys(place for where in bearing.values() for place in where))
+            notes = [
+                f"The copy's sheet {title} lists the warnings of {listing(places, 8)}. Read it before you send it."
+            ]
+        edit = Edit(Package(edit.to_bytes(), package.label))
         # With nowhere to write, no button can put a new fit beside the old prices.
         freeze(edit, {name for action in ACTIONS.values() for name in action.outputs})
-        return Copy(edit.to_bytes(), _notes(package, document))
+        return Copy(edit.to_bytes(), notes + _notes(edit.package, read_document(edit.package, with_formulas=False)))
+
+
+def chosen_sheets(package: Package, lists: Sequence[str]) -> list[str]:
+    """The sheets named in these texts, with commas between, as the workbook spells them. None means all."""
+    names = {name.strip().casefold(): name for name in sheet_names(package)}
+    words = [word.strip() for text in lists for word in ([text] if text.casefold() in names else text.split(","))]
+    if not lists or ([word.casefold() for word in words] == ["all"] and "all" not in names):
+        return list(names.values())
+    for word in filter(None, words) if any(words) else [""]:
+        if word.casefold() not in names:
+            raise InputError(f"{package.label} has no sheet '{word}'. {suggest(word, names.values())}")
+    return [names[word.casefold()] for word in words if word]
+
+
+def _bearing_on(sheets: Sequence[str], charted: Sequence[str], document: Document, warnings: Warnings) -> Warnings:
+    """Those of the sheets' own cells, of the cells that they or their charts read, and of any button."""
+    if not warnings:
+        return {}
+    needless = {str(area) for area in unread_formulas(document, sheets, charted)}
+    bearing = {text: [place for place in places if place not in needless] for text, places in warnings.items()}
+    return {text: places for text, places in bearing.items() if places}
 
 
 def _without_macros(package: Package, document: Document) -> Edit:

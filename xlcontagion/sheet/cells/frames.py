@@ -81,8 +81,12 @@ def _frame(data: Any, argument: str, labels: Labels) -> Any:
     if labels == "keys" and len(header) == 1 and not levels:  # a curve's one column, beside years or dates
         _doubt_row_numbers(index, argument, is_column=False)
         levels = [0]
+    # One of our own results has the index of the table that it answers, and its names in a column too.
+    names = data.iloc[:, 0].tolist() if header[:1] == ["name"] else None
     for level in reversed([level for level in levels if index.names[level] not in header]):
         values = index.get_level_values(level)
+        if values.tolist() == names:
+            continue
         header.insert(0, ROW_LABEL if index.names[level] is None else index.names[level])
         for row, label, missing in zip(rows, values.tolist(), values.isna(), strict=True):
             row.insert(0, None if missing else label if isinstance(label, plain) else str(label))

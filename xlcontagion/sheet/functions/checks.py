@@ -163,15 +163,19 @@ def xc_status(
     input6: Input = None,
     input7: Input = None,
     input8: Input = None,
+    input9: Input = None,
+    input10: Input = None,
 ) -> str:
     """Whether a button's result is up to date, or stale because its inputs have changed since.
 
     For Calibrate the inputs are `model`, `quotes`, `rate`, `portfolio`, `terms`, `fit_keys`; for Run scenarios,
     `model`, `positions`, `scenarios`, `rate`, `portfolio`, `terms`, `quotes`; for Run deal, `model`, `simulated_deal`,
-    `notes`, `portfolio`, `yardstick_model`. Last comes `portfolio_mapping`. Leave out those the workbook lacks.
+    `notes`, `portfolio`, `yardstick_model`. Then comes `portfolio_mapping`, and for Run scenarios `skew` and
+    `index_portfolio`. Leave out those the workbook lacks.
     """
     stamps = [cell for row in result or [] for cell in row if isinstance(cell, str) and cell.startswith("inputs-")]
     if not stamps:
         return "Not run yet: press the button."
-    inputs = [grid for grid in (input1, input2, input3, input4, input5, input6, input7, input8) if grid]
+    given = input1, input2, input3, input4, input5, input6, input7, input8, input9, input10
+    inputs = [grid for grid in given if grid]
     return "Up to date" if fingerprint(inputs) in stamps else "STALE: the inputs have changed. Press the button again."

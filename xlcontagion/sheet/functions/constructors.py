@@ -8,6 +8,7 @@ from typing import Any
 from xlcontagion.errors import InputError
 from xlcontagion.modelling.spec import ModelKind, Spec
 from xlcontagion.models import kinds
+from xlcontagion.numerics.arrays import Array
 from xlcontagion.parameters import Parameter
 from xlcontagion.sheet.cells.grids import Grid, is_error, trimmed
 from xlcontagion.sheet.cells.numbers import is_gap, is_number, shown
@@ -18,6 +19,9 @@ from xlcontagion.sheet.schemas.values import parameter_value, without_labels
 TOPIC = "Model blocks"
 ORDER_FILE = Path(__file__).with_name("constructor_order.json")
 _RELEASED_ORDER: dict[str, list[str]] = json.loads(ORDER_FILE.read_text(encoding="utf-8"))
+
+
+_TAKES = {"list": Array, "integers": Array, "matrix": Grid, "table": Grid, "choice": str, "rating": str, "switch": bool}
 
 
 def argument_keys(kind: type[ModelKind]) -> list[str]:
@@ -48,7 +52,9 @@ def _argument(parameter: Parameter) -> Argument:
         return parameter_value(parameter, trimmed([row for row in grid if any(cell is not None for cell in row)]))
 
     default = "" if parameter.default is None else f" Default: {_shown(parameter.default)}."
-    return Argument(parameter.meaning + default, read, name=parameter.key, required=False)
+    return Argument(
+        parameter.meaning + default, read, name=parameter.key, required=False, takes=_TAKES.get(parameter.form, float)
+    )
 
 
 def _shown(value: Any) -> str:

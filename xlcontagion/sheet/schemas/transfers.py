@@ -49,7 +49,7 @@ KEYS = {
         Parameter("effective_number", "The effective number of obligors.", low=1),
         Parameter("lgd", "The pool's mean loss given default.", high=1, quantity=LARGE_SHARE),
         Parameter("tranche_maturity", "The tranches' maturity, for capital.", "years", positive=True, high=_YEARS),
-        Parameter("exposure_class", "The pool's, where there is no tape.", "choice", choices=CLASSES),
+        Parameter("exposure_class", "For loans that have none, or a pool with no tape.", "choice", choices=CLASSES),
         Parameter("delinquent", "The delinquent share, under sa.", high=1),
         Parameter("p", "The supervisory parameter, which is then final.", positive=True, high=5),
         Parameter("p_scale", "What multiplies p, for every tranche.", positive=True, high=5),

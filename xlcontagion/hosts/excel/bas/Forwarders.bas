@@ -7,6 +7,14 @@ Private Function AddinIsOpen() As Boolean
     AddinIsOpen = Len(Application.Workbooks("xlcontagion.xlam").Name) > 0
 End Function
 
+' Tells the add-in which cell is calling, for its warnings. An older add-in does without.
+Private Function AddinIsReady() As Boolean
+    If Not AddinIsOpen() Then Exit Function
+    AddinIsReady = True
+    On Error Resume Next
+    Application.Run "xlcontagion.xlam!XcNoteCaller", Application.Caller
+End Function
+
 Private Sub Press(ByVal caption As String)
     If AddinIsOpen() Then
         Application.Run "xlcontagion.xlam!XcPress", caption, ThisWorkbook

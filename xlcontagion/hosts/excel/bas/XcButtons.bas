@@ -39,6 +39,7 @@ failed:
     If job <> "" Then CancelAction job
     busyUntil = 0
     Application.StatusBar = False
+    ShowWarningCount
     Tell reason
 End Sub
 

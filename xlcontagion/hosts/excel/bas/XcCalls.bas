@@ -15,7 +15,8 @@ Public noStartBefore As Date
 Private startFailure As String
 
 Public Function XcCall(ByVal functionName As String, ByVal args As Variant) As Variant
-    Dim values As Variant, result As Variant, i As Long
+    Dim values As Variant, result As Variant, i As Long, cell As Range
+    Set cell = TakeCaller()
     XcCall = CVErr(xlErrNA)
     If InWizard() Then Exit Function
     On Error GoTo failed
@@ -29,7 +30,7 @@ Public Function XcCall(ByVal functionName As String, ByVal args As Variant) As V
         End If
     Next i
     result = AskPython(functionName, values)
-    NoteWarnings AskPython("last_warnings", Array())
+    NoteWarnings cell, AskPython("last_warnings", Array())
     If IsArray(result) Then
         XcCall = AsTable(result)
     ElseIf Not IsNull(result) Then
@@ -39,7 +40,7 @@ Public Function XcCall(ByVal functionName As String, ByVal args As Variant) As V
 failed:
     If firstReason = "" Then firstReason = functionName & ": " & Err.Description
     XcCall = CVErr(xlErrValue)
-    NoteWarnings ""
+    NoteWarnings cell, ""
 End Function
 
 ' Runs a function of xlcontagion.udfs, and raises its refusal as an error.

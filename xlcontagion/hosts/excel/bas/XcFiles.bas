@@ -16,24 +16,24 @@ End Sub
 
 ' The copy has the values that Excel shows now, saved or not.
 Public Sub CopyToSend(ByVal book As Workbook)
-    Dim made As Variant, notes As String, stem As String, warnedCells As String
+    Dim made As Variant, stem As String, wanted As String
     If book Is Nothing Then Refuse "Open the workbook to be copied first."
+    wanted = "all"
+    If book.Sheets.Count > 1 Then wanted = AskForText("Which sheets? Type all, or their names with commas between.", wanted)
+    If wanted = "" Then Exit Sub
     CalculateIfManual
     stem = book.Name
     If InStrRev(stem, ".") > 1 Then stem = Left$(stem, InStrRev(stem, ".") - 1)
-    made = ValuesCopy(book)
-    notes = made(1, 2)
-    warnedCells = WarnedPlaces(book)
-    If warnedCells <> "" Then notes = "The copy does not carry the warnings of " & warnedCells & "." & vbLf & notes
+    made = ValuesCopy(book, wanted, XcWarningLines(book))
     OpenScratch made(1, 1)
-    If notes <> "" Then Tell notes
+    If made(1, 2) <> "" Then Tell made(1, 2)
     AskToSave stem & " values", xlOpenXMLWorkbook
 End Sub
 
-Private Function ValuesCopy(ByVal book As Workbook) As Variant
+Private Function ValuesCopy(ByVal book As Workbook, ByVal wanted As String, ByVal warningLines As String) As Variant
     On Error GoTo failed
     SaveSnapshot book, AskPython("snapshot_path", Array())
-    ValuesCopy = AsTable(AskPython("values_copy", Array()))
+    ValuesCopy = AsTable(AskPython("values_copy", Array(wanted, warningLines)))
     Exit Function
 failed:
     DiscardAndRefuse Err.Description

@@ -69,6 +69,11 @@ Public Function AskForCell(ByVal question As String) As Range
     Set AskForCell = Application.InputBox(question, "xlcontagion", Type:=8)
 End Function
 
+' Empty, if the user cancels.
+Public Function AskForText(ByVal question As String, ByVal suggested As String) As String
+    AskForText = InputBox(question, "xlcontagion", suggested)
+End Function
+
 ' A new, unsaved workbook.
 Public Function OpenCopy(ByVal filePath As String) As Workbook
     Set OpenCopy = Application.Workbooks.Add(filePath)

@@ -85,11 +85,19 @@ Private Function Explanation(ByVal cell As Range) As String
         Explanation = "This value does not exist (the table's note column may say why), or the cell lies beyond the result."
     ElseIf CLng(shown) = xlErrName Then
         Explanation = "Excel does not know a name in this formula. Check its spelling, enable macros, or choose Repair formulas."
+        Explanation = Explanation & OlderTemplateAdvice()
     ElseIf CLng(shown) = SPILL_ERROR Then
         Explanation = "The result has no room. Clear the cells below and to the right, or choose Write to range."
     Else
         Explanation = "No xlcontagion function refused its input. Check the number of arguments, and the rest of the formula."
+        Explanation = Explanation & OlderTemplateAdvice()
     End If
+End Function
+
+Private Function OlderTemplateAdvice() As String
+    OlderTemplateAdvice = vbLf & vbLf & "An .xlsm workbook from an earlier release's template knows only that release's " & _
+        "functions and arguments. To bring it up to date, save a copy as .xlsx, close and open that, and choose " & _
+        "Repair formulas. Its buttons are then on the Contagion tab."
 End Function
 
 Private Sub RestartPython()

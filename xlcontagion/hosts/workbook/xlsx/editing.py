@@ -22,6 +22,10 @@ class Edit:
             self._trees[part] = self.package.tree(part)
         return self._trees[part]
 
+    def add(self, part: str, data: bytes) -> None:
+        self.parts[part] = data
+        self._spellings[part.lower()] = part
+
     def of_type(self, *kinds: str) -> list[str]:
         """The parts whose content type ends in one of these words, such as `worksheet`."""
         endings = tuple(f"{mark}{kind}+xml" for kind in kinds for mark in ".-")
