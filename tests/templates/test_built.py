@@ -18,22 +18,10 @@ from xlcontagion.sheet.actions import ACTIONS
 
 REBUILD = "is stale: run python -m workbooks.source"
 CLASSIC = {
-    *(
-        "ABS",
-        "AND",
-        "AVERAGE",
-        "CHOOSE",
-        "COLUMN",
-        "COUNT",
-        "COUNTA",
-        "COUNTIF",
-        "IF",
-        "IFERROR _xlfn.IFNA",
-        "INDEX",
-        "INT",
-    ),
+    *("ABS", "AND", "AVERAGE", "CHOOSE", "COLUMN", "COUNT", "COUNTA", "COUNTIF", "IF", "IFERROR", "INDEX", "INT"),
     *("ISERROR", "ISNA", "ISNUMBER", "LARGE", "LEFT", "MATCH", "MAX", "MIN", "NA", "OR", "RIGHT", "ROUND"),
     *("ROUNDUP", "ROW", "SEARCH", "MID", "SUBSTITUTE", "SUM", "SUMIF", "SUMPRODUCT", "TRANSPOSE", "VLOOKUP"),
+    "_xlfn.IFNA",  # since Excel 2013
 }
 
 
