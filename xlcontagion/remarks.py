@@ -9,6 +9,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import Enum
 
+WARNING_MARK = "Warning: "
+
 
 class Severity(Enum):
     WARNING = "Warning"  # the number may be materially wrong for what the user asked
@@ -28,7 +30,7 @@ class Remark:
         return self.severity is Severity.WARNING
 
     def __str__(self) -> str:
-        return f"Warning: {self.text}" if self.is_warning else self.text
+        return WARNING_MARK + self.text if self.is_warning else self.text
 
 
 def note(text: str, about: str = "") -> Remark:

@@ -59,3 +59,16 @@ def test_no_argument_is_typed_any():
     types = [str(p.annotation) for function in functions for p in inspect.signature(function).parameters.values()]
     assert len(types) > 500
     assert not {"typing.Any", "typing.Any | None"} & set(types)
+
+
+def test_numbered_obligors_and_a_second_column_of_names_do_not_mislead():
+    lots = pd.DataFrame({"Obligor ID": [101, 102, 101, 103], "notional": [1, 2, 3, 4], "pd": [0.01, 0.05, 0.01, 0.2]})
+    assert api.names(MODEL, 5, lots)["pd"].to_dict() == pytest.approx({0: 0.01, 1: 0.05, 3: 0.2})
+    guaranteed = TAPE.assign(Guarantor=["B", "A", "C"])[["Guarantor", *TAPE]]
+    assert api.names(MODEL, 5, guaranteed)["name"].to_dict() == TAPE["name"].to_dict()
+
+
+def test_a_quote_that_has_no_row_in_the_result_does_not_shift_the_rest():
+    quotes = pd.DataFrame({"tranche": ["index", "3-6%", "0-3%"], "maturity": 5, "running_bp": [60, 300, 2_000]})
+    implied = api.implied_correlation(MODEL | {"names": 50, "spread_bp": 60}, quotes, 0.03)
+    assert implied["attach"].to_dict() == {1: 0.03, 2: 0}

@@ -8,7 +8,8 @@ import pytest
 from xlcontagion.numerics.factor import NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.infection import infection_distribution
-from xlcontagion.numerics.kernels.smooth_infection import smooth_distribution
+from xlcontagion.numerics.kernels.sector_effects import sector_payoffs_on_default
+from xlcontagion.numerics.kernels.smooth_infection import smooth_sum
 
 
 def by_enumeration(direct, infection, steps):
@@ -41,16 +42,25 @@ def loans(infection):
 def test_a_large_pools_few_frequencies_give_the_whole_distribution(infection):
     direct, rates, sectors, grid = loans(infection)
     exact = infection_distribution(NoFactor(), direct[None], rates[None], sectors, grid)[0]
-    assert smooth_distribution(direct, rates, sectors, grid) == pytest.approx(exact, abs=1e-12)
+    assert smooth_sum(direct, rates, sectors, grid).distribution() == pytest.approx(exact, abs=1e-12)
 
 
 def test_and_the_count_of_defaults_where_each_name_has_its_own_infection():
     direct, rates, sectors, _ = loans(0.01)
     rates, grid = rates * np.random.default_rng(5).uniform(0.2, 2, 1_200), loss_grid(np.ones(1_200))
     exact = infection_distribution(NoFactor(), direct[None], rates[None], sectors, grid)[0]
-    assert smooth_distribution(direct, rates, sectors, grid) == pytest.approx(exact, abs=1e-12)
+    assert smooth_sum(direct, rates, sectors, grid).distribution() == pytest.approx(exact, abs=1e-12)
 
 
 def test_a_lumpy_distribution_is_left_to_the_recursion():
     direct, rates, sectors, grid = loans(0.9)
-    assert smooth_distribution(direct / 200, rates, sectors, grid) is None
+    assert smooth_sum(direct / 200, rates, sectors, grid) is None
+
+
+def test_its_payoffs_on_default_are_those_of_each_sector_in_full():
+    direct, rates, _, grid = loans(0.03)
+    direct, rates, grid, sectors = direct[:240], rates[:240], grid.of(np.arange(240)), np.split(np.arange(240), 30)
+    tail = 1.0 * (np.arange(grid.size) > 0.22 * grid.size)
+    exact = sector_payoffs_on_default(NoFactor(), np.array([[direct], [rates]]), sectors, tail[None], grid)
+    assert exact.min() > 1e-4
+    assert smooth_sum(direct, rates, sectors, grid).payoffs_on_default(tail) == pytest.approx(exact, abs=1e-10)

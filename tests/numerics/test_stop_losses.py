@@ -1,10 +1,13 @@
 """The short cuts to a tranche's loss, against adding every name in every state of the factor."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from xlcontagion.numerics import transforms
 from xlcontagion.numerics.gaussian_factor import GaussianFactor
 from xlcontagion.numerics.grids import loss_grid
 from xlcontagion.numerics.mixtures import factor_cases, mixture
@@ -22,7 +25,8 @@ def marginals_of(random, size, level, times=(0, 0.25, 2, 5), spread=0.7):
 def tranche_errors(factor, marginals, weights, points=POINTS):
     grid = loss_grid(weights / weights.max())
     strikes = points * (grid.steps + grid.spills).sum()
-    whole = mixture(factor, marginals, grid) @ np.maximum(np.arange(grid.size)[:, None] - strikes, 0)
+    with patch.object(transforms, "MANY_NAMES", np.inf):
+        whole = mixture(factor, marginals, grid) @ np.maximum(np.arange(grid.size)[:, None] - strikes, 0)
     return np.abs(np.diff(stop_losses(factor, marginals, grid, strikes) - whole) / np.diff(strikes))
 
 
@@ -68,10 +72,10 @@ def test_the_series_across_names_is_right_to_rounding(factor, spread):
         (GaussianFactor(0.2), 0.03, 150),
     ],
 )
-def test_a_large_pools_expansion_is_within_its_stated_error(factor, level, giant):
+def test_nor_does_a_large_pool(factor, level, giant):
     random = np.random.default_rng(3)
     weights = np.append(random.integers(1, 5, 999), giant).astype(float)
-    assert tranche_errors(factor, marginals_of(random, 1_000, level, times=(1, 5)), weights).max() < 2e-5
+    assert tranche_errors(factor, marginals_of(random, 1_000, level, times=(1, 5)), weights).max() < 1e-9
 
 
 @pytest.mark.parametrize("correlation", [0.01, 0.15])
@@ -80,4 +84,4 @@ def test_nor_does_it_smooth_over_the_steps_of_like_loans(correlation, sizes):
     marginals = -np.expm1(-np.outer([1, 5], np.repeat([0.01, 0.02, 0.04], [300, 400, 300])))
     marginals[:, np.tile(sizes, 10) == 3] /= 100 if 5 in sizes else 1  # the odd sizes may be those that never default
     points = np.add.outer([0.02, 0.039, 0.1003, 0.11], [0, 0.0001, 0.001]).ravel()
-    assert tranche_errors(GaussianFactor(correlation), marginals, np.tile(sizes, 10) * 1.0, points).max() < 2e-5
+    assert tranche_errors(GaussianFactor(correlation), marginals, np.tile(sizes, 10) * 1.0, points).max() < 1e-9

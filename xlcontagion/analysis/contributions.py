@@ -5,11 +5,12 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.limits import Cost
 from xlcontagion.modelling.base import Model
+from xlcontagion.modelling.capabilities import SupportsPayoffsOnDefault
 from xlcontagion.modelling.copula import FactorCopula
 from xlcontagion.modelling.loan_book import LoanBook
 from xlcontagion.modelling.losses import amounts, recovery_decay, recovery_rates
 from xlcontagion.numerics.arrays import Array, Indices, all_equal
-from xlcontagion.numerics.grids import spread_on_grid, whole_units
+from xlcontagion.numerics.grids import loss_grid, spread_on_grid, whole_units
 from xlcontagion.numerics.mixtures import large_pool_tail_defaults
 from xlcontagion.numerics.roots import bracketed_root
 from xlcontagion.pricing.statistics import tail_weights
@@ -37,6 +38,8 @@ def shortfall_contributions(model: Model, horizon: float, confidence: float) -> 
     if isinstance(model, FactorCopula) and not model.counts_names:
         marginals = model.marginals(np.array([horizon]))[0]
         shares: Array = losses * large_pool_tail_defaults(model.factor_until(horizon), marginals, losses, confidence)
+    elif groups is None and isinstance(model, SupportsPayoffsOnDefault):
+        shares = _in_one_pass(model, horizon, confidence)
     elif groups is None:
         shares = _by_name(model, horizon, confidence)
     else:
@@ -96,6 +99,16 @@ def _tail(model: Model, masses: Array, unit: float, confidence: float) -> Array:
     """The tail's weight at each multiple of the unit, times the loss there for each unit of stated loss."""
     sums = unit * np.maximum(np.arange(len(masses)), 1.0)
     return tail_weights(masses, confidence)[1] * (amounts(model).loss.added(sums) / sums)
+
+
+def _in_one_pass(model: Model, horizon: float, confidence: float) -> Array:
+    assert isinstance(model, SupportsPayoffsOnDefault)
+    loss = amounts(model).loss
+    distribution, grid = model.distribution(horizon, loss.weights), loss_grid(loss.weights / loss.weights.max())
+    sums = np.maximum(distribution.values, 1e-9 * loss.weights.max())
+    tail = tail_weights(distribution.probabilities[0], confidence)[1] * loss.added(sums) / sums
+    places = np.searchsorted(distribution.values, grid.values * loss.weights.max() * (1 - 1e-11))
+    return loss.weights * np.maximum(model.payoffs_on_default(horizon, tail.take(places, mode="clip"), grid), 0.0)
 
 
 def _by_name(model: Model, horizon: float, confidence: float) -> Array:

@@ -75,11 +75,12 @@ def large_errors_bp(book: Book) -> Array:
     return sizes * np.sqrt(np.where(book.weights > 0, book.weights, 1.0))
 
 
-def fit_at(point: Array, search: Search, book: Book) -> Fit:
+def fit_at(point: Array, search: Search, book: Book, priced: Model | None = None) -> Fit:
+    """`priced` is the model at that point, if it has its prices already."""
     unknowns = search.unknowns
     fitted, labels = unknowns.spec_at(point), np.array(unknowns.labels)
     at_bound = np.minimum(point - unknowns.low, unknowns.high - point) < 1e-3
-    errors_bp = book.price(search.model_at(point)).error_bp
+    errors_bp = book.price(priced or search.model_at(point)).error_bp
     poorly_identified = _poorly_identified(search.jacobian(point))
     return Fit(fitted, errors_bp, tuple(labels[poorly_identified].tolist()), tuple(labels[at_bound].tolist()))
 

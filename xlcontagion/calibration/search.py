@@ -1,7 +1,7 @@
 """Bounded least squares that restarts from fixed points, so that a fit needs no start values and always repeats."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ _TRIAL = Cost("the fit", call=5e-4)
 _STARTS = 8
 _USUAL_EVALUATIONS = 80
 _SAME = 1.005
+_FORETOLD, _SHORT_STEP = 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,32 @@ class _Trial(NamedTuple):
     errors: Array
 
 
+@dataclass
+class Secants:
+    """The last derivatives, which Broyden's formula carries to the next point while they foretold the step to it."""
+
+    point: Array | None = None
+    errors: Array = field(default_factory=lambda: np.zeros(0))
+    slopes: Array = field(default_factory=lambda: np.zeros(0))
+
+    def carried_to(self, point: Array, errors: Array, sizes: Array) -> Array | None:
+        if self.point is None:
+            return None
+        step, change = point - self.point, errors - self.errors
+        miss = change - self.slopes @ step
+        if (
+            np.linalg.norm(miss / sizes) > _FORETOLD * np.linalg.norm(change / sizes)
+            or np.abs(step).max() > _SHORT_STEP
+        ):
+            return None
+        return self.slopes + np.outer(miss, step) / max(float(step @ step), 1e-300)
+
+
 class Search:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.unknowns = problem, problem.unknowns
+    """With `secants`, it saves trials by not taking every derivative afresh. `offset` is added to the errors."""
+
+    def __init__(self, problem: Problem, secants: Secants | None = None, offset: Array | float = 0.0) -> None:
+        self.problem, self.unknowns, self._secants, self._offset = problem, problem.unknowns, secants, offset
         self._refusal: InputError | None = None
         self._last = self._best = _Trial(b"", None, np.full(1, np.inf))
 
@@ -126,7 +150,7 @@ class Search:
 
     def _tried(self, point: Array) -> tuple[Model, Array]:
         model = self.problem.build(self.unknowns.spec_at(point))
-        return model, self.problem.errors(model)
+        return model, self.problem.errors(model) + self._offset
 
     @property
     def refusal(self) -> InputError:
@@ -136,6 +160,15 @@ class Search:
         return self._evaluated(point)[1]
 
     def jacobian(self, point: Array) -> Array:
+        if (secants := self._secants) is None:
+            return self._derivatives(point)
+        errors = self.errors(point) - self._offset
+        carried = secants.carried_to(point, errors, self.problem.sizes)
+        secants.point, secants.errors = point, errors
+        secants.slopes = self._derivatives(point) if carried is None else carried
+        return secants.slopes
+
+    def _derivatives(self, point: Array) -> Array:
         model, errors = self.model_at(point), self.errors(point)
         own = self.problem.derivatives(model)
         if own is not None:

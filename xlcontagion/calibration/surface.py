@@ -96,9 +96,8 @@ def _fit_period(before: Spec, own: Spec | None, book: Book, start: float, free: 
             unknowns.point_of(np.hstack([scale if key == FORWARD_SCALES.key else shape for key in keys]))
         )
 
-    return best_fit(
-        unknowns, [unknowns.given, *(point(*levels) for levels in STARTS)], book, book.on_few_dates(1, 1, [start])
-    )
+    rough = book.on_few_dates(1, 1, [start])
+    return best_fit(unknowns, [unknowns.given, *(point(*levels) for levels in STARTS)], book, rough, thrifty=True)
 
 
 def _shape(spec: Spec, period: int) -> tuple[Array, Array]:

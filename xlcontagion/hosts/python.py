@@ -56,10 +56,12 @@ def run(name: str, *args: Any) -> Any:
         return _values(value)
     shaped = _SHAPES[function.returns](value) if isinstance(value, list) else value
     if function.returns == "table" and isinstance(shaped, pd.DataFrame):
-        given = dict(zip((argument.name for argument in function.arguments), args, strict=False))
-        sources = (given[name] for name in _ROWS_OF.get(shaped.columns[0], ()) if name in given)
-        if isinstance(source := next(sources, None), pd.DataFrame):
-            return with_index_of(source, shaped)
+        given = {argument.name: (value, argument) for argument, value in zip(function.arguments, args, strict=False)}
+        source, argument = next(
+            (given[name] for name in _ROWS_OF.get(shaped.columns[0], ()) if name in given), (None, None)
+        )
+        if argument and isinstance(source, pd.DataFrame):
+            return with_index_of(source, argument, shaped)
     return shaped
 
 

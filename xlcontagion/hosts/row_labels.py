@@ -1,52 +1,60 @@
 """A result's rows under the index of the DataFrame that they answer, so that pandas lines the two up."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from itertools import count
+from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from xlcontagion import limits
+from xlcontagion.market.instruments import Instrument
+from xlcontagion.portfolio.holdings import Portfolio
+from xlcontagion.remarks import collected
+from xlcontagion.sheet.cells.frames import from_pandas
+from xlcontagion.sheet.cells.grids import to_grid
+from xlcontagion.sheet.declarations import Argument
 
 _ADDED_ROWS = ("Total", "Pool", "(realised)")
 
 
-def with_index_of(given: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
+def with_index_of(given: pd.DataFrame, argument: Argument, result: pd.DataFrame) -> pd.DataFrame:
     """An obligor of several lots takes the first one's label. With no sure match, the result stays as it is."""
     titles = [str(title) for title in result.iloc[:, 0]]
-    places = _by_name(given, titles) or _in_order(given, titles)
+    own = next((row for row, title in enumerate(titles) if title in _ADDED_ROWS), len(titles))
+    places = next(
+        filter(None, (_among(rows, titles[:own]) for rows in _titled_rows(given, argument, titles[:own]))), []
+    )
     if not places:
         return result
-    index = given.index
-    if None in places:
+    index = given.index[places]
+    if added := titles[own:]:
         numbers = count(int(given.index.max()) + 1) if index.dtype.kind in "iu" else None
-        added = [(title, *[""] * (index.nlevels - 1)) if index.nlevels > 1 else title for title in titles]
-        labels = [
-            index[place] if place is not None else next(numbers) if numbers else own
-            for place, own in zip(places, added, strict=True)
-        ]
-        index = pd.Index(labels).set_names(index.names)
-    else:
-        index = index[places]
+        blanks = [""] * (index.nlevels - 1)
+        labels = [next(numbers) if numbers else (title, *blanks) if blanks else title for title in added]
+        index = pd.Index([*index, *labels]).set_names(index.names)
     # pandas refuses to sort or group by a name that is both an index and a column.
     return result.set_axis(index.set_names([None if name in result.columns else name for name in index.names]))
 
 
-def _own_rows(titles: list[str]) -> int:
-    return next((row for row, title in enumerate(titles) if title in _ADDED_ROWS), len(titles))
+def _titled_rows(given: pd.DataFrame, argument: Argument, titles: list[str]) -> list[list[tuple[int, str]]]:
+    """Ways to give the frame's rows the titles that a result would, the surest first."""
+    with collected(), np.errstate(all="ignore"):
+        grid = to_grid(from_pandas(given, argument.name, argument.labels), argument.name)
+        read: Any = limits.result_or_refusal(argument.read, grid, argument.name)
+    if isinstance(read, Portfolio):
+        firsts = read.rows[np.unique(read.obligor, return_index=True)[1]] - 1 - (len(grid) - len(given))
+        return [list(zip(firsts.tolist(), read.labels, strict=True))]
+    filled = np.flatnonzero(given.notna().any(axis=1)).tolist()
+    is_instruments = isinstance(read, list) and all(isinstance(each, Instrument) for each in read)
+    in_order = [each.label for each in read] if is_instruments else titles
+    ways = [list(zip(filled, in_order, strict=True))] if len(filled) == len(in_order) else []
+    columns = [*map(given.index.get_level_values, range(given.index.nlevels)), *(column for _, column in given.items())]
+    return ways + [[(place, " ".join(str(cell).split())) for place, cell in enumerate(column)] for column in columns]
 
 
-def _by_name(given: pd.DataFrame, titles: list[str]) -> list[int | None]:
-    """Where a column of text, or the index, has every title."""
-    levels = [given.index.get_level_values(level) for level in range(given.index.nlevels)]
-    for column in (*(column for _, column in given.items()), *levels):
-        rows: dict[str, list[int]] = defaultdict(list)
-        for place, cell in enumerate(column):
-            rows[" ".join(cell.split()) if isinstance(cell, str) else ""].append(place)
-        places = [rows[title].pop(0) if title and rows[title] else None for title in titles]
-        if None not in places[: _own_rows(titles) or 1]:
-            return places
-    return []
-
-
-def _in_order(given: pd.DataFrame, titles: list[str]) -> list[int | None]:
-    own = _own_rows(titles)
-    filled = [place for place, has_cells in enumerate(given.notna().any(axis=1)) if has_cells]
-    return [*filled, *[None] * (len(titles) - own)] if own == len(filled) else []
+def _among(rows: Sequence[tuple[int, str]], titles: list[str]) -> list[int]:
+    """The places of the titles, if all are among the rows, and in their order."""
+    left = iter(rows)
+    places = [next((place for place, name in left if name == title), -1) for title in titles]
+    return places if min(places, default=-1) >= 0 else []

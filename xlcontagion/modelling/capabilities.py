@@ -59,6 +59,12 @@ class SupportsNameEffects(ABC):
         """As in `numerics.name_effects`, where `wider` is the pool with every name's spreads up by 1 bp."""
 
 
+class SupportsPayoffsOnDefault(ABC):
+    @abstractmethod
+    def payoffs_on_default(self, horizon: float, payoffs: Array, grid: LossGrid) -> Array:
+        """For a payoff at each grid point: its expectation over the outcomes in which each name has defaulted."""
+
+
 class SupportsIntensities(ABC):
     @abstractmethod
     def intensities(self, times: Array) -> Array:

@@ -1,7 +1,7 @@
 """The keys of a normal common factor with a skew, which several models share."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,12 +15,14 @@ from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.factor import Factor
 from xlcontagion.numerics.forward_factor import ForwardFactor
 from xlcontagion.numerics.gaussian_factor import gaussian_factor
+from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.skewed_factor import SkewedFactor, skewed_factor
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.parameters import FORWARD_SCALES, FORWARD_STARTS
 from xlcontagion.portfolio.pool import Pool
 
 HIGHEST_CORRELATION = 0.99999
+_FEWEST_NAMES = 64  # below this the whole distribution, which other formulas share, costs little more
 CORRELATION = Parameter(
     "correlation",
     "Asset correlation of the direct defaults, through one common factor. Left out, there is no factor.",
@@ -79,6 +81,29 @@ class FactorModel(Model):
     def factor_until(self, times: Array | float) -> Factor:
         """The factor, with the periods that begin before the last of these times."""
         return self.factor
+
+    def _stop_losses_on_grid(
+        self,
+        times: Array,
+        weights: Array,
+        strikes: Array,
+        figures: list[Array],
+        solve: Callable[[LossGrid, Array], Array],
+    ) -> Array | None:
+        """`stop_losses` from `solve`, in grid steps; unless the names are few, or have equal `figures`."""
+        unit = float(weights.max(initial=0.0))
+        if self.pool.size < _FEWEST_NAMES or not unit:
+            return None
+        grid = loss_grid(weights / unit)
+        if not grid.is_even or (grid.counts_names and self.factor_until(times).finds_equal(*figures)):
+            return None
+        step, within = unit * grid.values[1], strikes < weights.sum() * (1 - 1e-12)
+        levels, places = np.unique(np.where(within, strikes / step, 0.0), return_inverse=True)
+        if levels[-1] <= 0:
+            return within * ((self.marginals(times) @ weights)[:, None] - strikes)
+        key = "stop losses", times.tobytes(), np.round(weights / unit, 13).tobytes(), levels.tobytes()
+        found = self.cached(key, lambda: solve(grid, levels))[:, places]
+        return np.where(within, step * np.maximum(found, 0.0), 0.0)
 
     def from_the_starts(self, times: Array, payoffs: Array) -> tuple[Array, Array]:
         """The dates of the factor's history, with no payoff, and then these: as the names' effects need them."""

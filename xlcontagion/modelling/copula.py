@@ -1,11 +1,17 @@
 """One-factor copulas: models whose names are independent given a common factor."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from xlcontagion import limits
-from xlcontagion.modelling.capabilities import SupportsNameEffects, SupportsPairs, SupportsPaths
+from xlcontagion.modelling.capabilities import (
+    SupportsNameEffects,
+    SupportsPairs,
+    SupportsPaths,
+    SupportsPayoffsOnDefault,
+)
 from xlcontagion.modelling.common_factor import FactorModel
 from xlcontagion.modelling.pool_remarks import grid_remarks
 from xlcontagion.numerics.arrays import Array, Indices
@@ -13,17 +19,15 @@ from xlcontagion.numerics.default_times import first_crossings, snapshot_dates
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import Comonotone, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
-from xlcontagion.numerics.mixtures import joint_default_probability, mixture, summed_covariance
-from xlcontagion.numerics.name_effects import independent_effects
+from xlcontagion.numerics.mixtures import case_runs, joint_default_probability, mixture, summed_covariance
+from xlcontagion.numerics.name_effects import independent_effects, payoffs_on_default
 from xlcontagion.numerics.samples import Sample
 from xlcontagion.numerics.stop_losses import stop_losses
 from xlcontagion.portfolio.pool import Pool
 from xlcontagion.remarks import Remark
 
-_FEWEST_NAMES = 64  # below this the whole distribution, which other formulas share, costs little more
 
-
-class FactorCopula(FactorModel, SupportsPairs, SupportsPaths, SupportsNameEffects):
+class FactorCopula(FactorModel, SupportsPairs, SupportsPaths, SupportsNameEffects, SupportsPayoffsOnDefault):
     """A subclass gives only its `factor`. Every name keeps its own default curve."""
 
     @property
@@ -37,18 +41,15 @@ class FactorCopula(FactorModel, SupportsPairs, SupportsPaths, SupportsNameEffect
         return grid.distribution(mixture(self.factor_until(times), self.marginals(times), grid))
 
     def stop_losses(self, times: Array, weights: Array, strikes: Array) -> Array | None:
-        size, unit, factor = self.pool.size, float(weights.max(initial=0.0)), self.factor_until(times)
-        if size < _FEWEST_NAMES or not unit or not self.counts_names or isinstance(factor, NoFactor | Comonotone):
+        if not self.counts_names or isinstance(self.factor_until(times), NoFactor | Comonotone):
             return None
-        limits.reserve(2 * len(times) * size, "each name's probabilities at all dates")
-        grid, marginals = loss_grid(weights / unit), self.marginals(times)
-        if not grid.is_even or (grid.counts_names and factor.finds_equal(marginals)):
-            return None
-        step, within = unit * grid.values[1], strikes < weights.sum() * (1 - 1e-12)
-        levels = np.where(within, strikes / step, 0.0)
-        key = "stop losses", times.tobytes(), np.round(weights / unit, 13).tobytes(), levels.tobytes()
-        found = self.cached(key, lambda: stop_losses(factor, marginals, grid, levels))
-        return np.where(within, step * np.maximum(found, 0.0), 0.0)
+        limits.reserve(2 * len(times) * self.pool.size, "each name's probabilities at all dates")
+        factor, marginals = self.factor_until(times), self.marginals(times)
+        return self._stop_losses_on_grid(times, weights, strikes, [marginals], partial(stop_losses, factor, marginals))
+
+    def payoffs_on_default(self, horizon: float, payoffs: Array, grid: LossGrid) -> Array:
+        runs = case_runs(self.factor_until(horizon), self.marginals(np.array([horizon])), self.pool.size)
+        return np.sum([payoffs_on_default(masses, own, payoffs, grid) for masses, _, own in runs], axis=0)
 
     def joint_probability(self, times: Array, defaulted: Indices, survived: Indices) -> Array:
         names = np.concatenate([defaulted, survived])

@@ -15,7 +15,7 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.errors import InputError
 from xlcontagion.limits import Cost
-from xlcontagion.modelling.capabilities import SupportsNameEffects, SupportsPaths
+from xlcontagion.modelling.capabilities import SupportsNameEffects, SupportsPaths, SupportsPayoffsOnDefault
 from xlcontagion.modelling.common_factor import CommonFactor
 from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.modelling.pool_remarks import grid_remarks
@@ -129,7 +129,7 @@ def unreachable(name: str, time: float, target: float, limit: str) -> InputError
     )
 
 
-class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects):
+class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects, SupportsPayoffsOnDefault):
     """Names default directly, under any common factor, and contagion then acts on those defaults."""
 
     pd_driver = DIRECT_PD.key

@@ -21,11 +21,15 @@ from xlcontagion.numerics.kernels.attack_effects import attack_effects
 from xlcontagion.numerics.kernels.attacks import (
     Outcomes,
     attack_mixture,
+    attack_parts,
     pattern_given_outcomes,
     staged_sources,
     staged_total,
 )
-from xlcontagion.numerics.mixtures import case_runs
+from xlcontagion.numerics.mixtures import case_runs, listed_cases
+from xlcontagion.numerics.name_effects import payoffs_on_default
+from xlcontagion.numerics.stop_losses import mixed_stop_losses
+from xlcontagion.numerics.transforms import MANY_NAMES
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool
 
@@ -105,6 +109,8 @@ class Immunization(DirectDefaults, SupportsLossSources):
 
     def marginals(self, times: Array) -> Array:
         direct, immunity = self.levels(times)
+        if not self.pd_driver_given:
+            return super().marginals(times)
         return direct_defaults.observed(self.factor_until(times), direct, immunity, self.infectivity)
 
     def _distribution(self, times: Array, weights: Array) -> Distribution:
@@ -112,6 +118,24 @@ class Immunization(DirectDefaults, SupportsLossSources):
         if isinstance(self.factor_until(times), NoFactor):
             return grid.distribution(staged_total(Outcomes.of(direct, immunity, self.infectivity), grid))
         return grid.distribution(attack_mixture(self.factor_until(times), direct, immunity, self.infectivity, grid))
+
+    def stop_losses(self, times: Array, weights: Array, strikes: Array) -> Array | None:
+        factor, size = self.factor_until(times), self.pool.size
+        if isinstance(factor, NoFactor) and size < MANY_NAMES:
+            return None
+        direct, immunity = self.levels(times)
+
+        def solve(grid: LossGrid, levels: Array) -> Array:
+            parts = attack_parts(factor, direct, immunity, self.infectivity, size, relative=False)
+            signed = ((sign, listed_cases(masses, date_of, own, grid)) for sign, masses, date_of, own in parts)
+            return np.sum([sign * mixed_stop_losses(cases, len(times), grid, levels) for sign, cases in signed], axis=0)
+
+        return self._stop_losses_on_grid(times, weights, strikes, [direct, immunity, self.infectivity], solve)
+
+    def payoffs_on_default(self, horizon: float, payoffs: Array, grid: LossGrid) -> Array:
+        direct, immunity = self.levels(np.array([horizon]))
+        parts = attack_parts(self.factor_until(horizon), direct, immunity, self.infectivity, self.pool.size)
+        return np.sum([sign * payoffs_on_default(masses, own, payoffs, grid) for sign, masses, _, own in parts], axis=0)
 
     def loss_sources(self, times: Array, weights: Array) -> tuple[Distribution, Distribution]:
         if not weights.any():

@@ -21,8 +21,8 @@ from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.infection import infection_distribution
 from xlcontagion.numerics.kernels.infection_rates import infection_rates
-from xlcontagion.numerics.kernels.sector_effects import sector_effects
-from xlcontagion.numerics.kernels.smooth_infection import smooth_distribution
+from xlcontagion.numerics.kernels.sector_effects import sector_effects, sector_payoffs_on_default
+from xlcontagion.numerics.kernels.smooth_infection import smooth_sum
 from xlcontagion.numerics.stop_losses import LARGE_POOL
 from xlcontagion.parameters import Parameter
 from xlcontagion.portfolio.pool import Pool
@@ -154,8 +154,8 @@ class Infectious(DirectDefaults, SectorModel):
             )
         probabilities, exact = np.zeros((len(times), grid.size)), np.ones(len(times), dtype=bool)
         for date in limits.steps(range(len(times)), "dates"):
-            if (smooth := smooth_distribution(direct[date], rates[date], self.sectors, grid)) is not None:
-                probabilities[date], exact[date] = smooth, False
+            if (smooth := smooth_sum(direct[date], rates[date], self.sectors, grid)) is not None:
+                probabilities[date], exact[date] = smooth.distribution(), False
         if exact.any():
             probabilities[exact] = infection_distribution(
                 self.factor_until(times), direct[exact], rates[exact], self.sectors, grid
@@ -163,14 +163,21 @@ class Infectious(DirectDefaults, SectorModel):
         return grid.distribution(probabilities)
 
     def _may_be_smooth(self, grid: LossGrid, rates: Array, times: Array) -> bool:
-        """Whether the sectors are many and large, with no closed form, and the sum favours no points of the grid."""
+        """Whether the sectors are many and large, with no closed form."""
         if self.pool.size < LARGE_POOL or not isinstance(self.factor_until(times), NoFactor):
             return False
         if not 30 < max(map(len, self.sectors)) < self.pool.size / 4:
             return False
-        if grid.counts_names:
-            return not all(all_equal(rates[:, names]) for names in self.sectors)
-        return bool(np.mean(np.minimum(grid.spills, 1 - grid.spills) > 0.1) > 0.5)
+        return not (grid.counts_names and all(all_equal(rates[:, names]) for names in self.sectors))
+
+    def payoffs_on_default(self, horizon: float, payoffs: Array, grid: LossGrid) -> Array:
+        times = np.array([horizon])
+        direct, rates = self.levels(times)
+        if self._may_be_smooth(grid, rates, times) and (smooth := smooth_sum(direct[0], rates[0], self.sectors, grid)):
+            return smooth.payoffs_on_default(payoffs)[np.argsort(np.concatenate(self.sectors))]
+        factor, (times, by_date) = self.factor_until(times), self.from_the_starts(times, payoffs[None])
+        levels = self.levels(times)
+        return sector_payoffs_on_default(factor, levels, self.sectors, by_date, grid)
 
     def name_effects(self, wider: Pool, times: Array, payoffs: Array, grid: LossGrid) -> Array:
         places = range(max(map(len, self.sectors)))

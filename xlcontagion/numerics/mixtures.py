@@ -93,23 +93,31 @@ def _across_names(cases: Cases, factor: Factor, thresholds: Array, points: Array
     return cases._replace(probabilities=probabilities, sums=sums)
 
 
-def case_runs(factor: Factor, marginals: Array, size: int) -> Iterator[tuple[Array, Indices, Array]]:
+def case_runs(
+    factor: Factor, marginals: Array, size: int, *, relative: bool = True
+) -> Iterator[tuple[Array, Indices, Array]]:
     """The cases in runs of like severity that fit in memory: masses, dates and `probabilities[name, case]`.
 
     One column of `marginals` stands for `size` equal names.
     """
     names = marginals.shape[1]
-    cases = factor_cases(factor.of(slice(names)), marginals, np.ones(names), None if names == size else size)
+    cases = factor_cases(
+        factor.of(slice(names)), marginals, np.ones(names), None if names == size else size, relative=relative
+    )
     order = np.argsort(cases.severity, kind="stable")
-    for some in np.array_split(order, 1 + len(order) * names // _AT_ONCE):
+    for some in map(np.sort, np.array_split(order, 1 + len(order) * names // _AT_ONCE)):
         yield cases.masses[some], cases.date_of[some], cases.probabilities(some)
+
+
+def listed_cases(masses: Array, date_of: Indices, probabilities: Array, grid: LossGrid) -> Cases:
+    means = (grid.steps + grid.spills) @ probabilities
+    return Cases(masses, date_of, means, lambda some: probabilities[:, some], lambda weights: weights @ probabilities)
 
 
 def mixed_by_date(masses: Array, date_of: Indices, probabilities: Array, dates: int, grid: LossGrid) -> Array:
     """For a run of cases, as `case_runs` gives them: each grid point's mass, a row per date."""
     if len(probabilities) == len(grid.steps):
-        cases = Cases(masses, date_of, grid.steps @ probabilities, lambda some: probabilities[:, some])
-        return mixed_distributions(cases, dates, grid)
+        return mixed_distributions(listed_cases(masses, date_of, probabilities, grid), dates, grid)
     by_date = (np.arange(dates)[:, None] == date_of) * masses
     default = np.minimum(probabilities[0], 1.0)
     return binomial_mixture(len(grid.steps), by_date, 0 * date_of, safe_log(default), log_complement(default))

@@ -11,12 +11,14 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.limits import Cost
+from xlcontagion.numerics import transforms
 from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.factor import FIRST, Factor
 from xlcontagion.numerics.grids import LossGrid
 
 _GAINS = Cost("each name's effect", probabilities=4e-8, points=3e-9, passes=1.5e-5)
 _AT_ONCE = 1_500_000
+_DEPTH, _TAIL_DEPTH = 18.0, 34.0  # of the transforms: eight digits for a risk, and all of them for a far tail
 
 
 def without_line(payoffs: Array, grid: LossGrid) -> tuple[Array, Array]:
@@ -76,6 +78,10 @@ def gains_in_runs(
 ) -> Iterator[tuple[Indices, Callable[[Array], tuple[Array, Array]]]]:
     """Runs of cases, each with its `_gains` as a function of the names' probabilities, for so many `passes`."""
     size, points = len(grid.steps), payoffs.shape[1]
+    if size >= transforms.MANY_NAMES:
+        for some in limits.steps(cases.runs(4 * size), "runs of the factor's states", may_stop=True):
+            yield some, partial(transforms.gains, payoffs=payoffs, date_of=cases.date_of[some], grid=grid, depth=_DEPTH)
+        return
     runs, work = cases.runs(size * points), passes * size * len(cases.masses)
     _GAINS.charge(probabilities=work, points=work * points, passes=passes * size * len(runs))
     forward = np.empty((size, points, len(runs[0])))
@@ -112,3 +118,11 @@ def _gains(probabilities: Array, payoffs: Array, grid: LossGrid, forward: Array)
         change *= probabilities[name]
         ahead += change
     return gains, ahead[0] - probabilities * gains
+
+
+def payoffs_on_default(masses: Array, probabilities: Array, payoffs: Array, grid: LossGrid) -> Array:
+    """For a run of cases at one date: the expected payoff over the outcomes in which each name defaults."""
+    likely = np.flatnonzero(masses > 1e-18)
+    own = probabilities[:, likely]
+    gains, on_survival = transforms.gains(own, payoffs[None], 0 * likely, grid, _TAIL_DEPTH)
+    return (own * (gains + on_survival)) @ masses[likely]

@@ -13,12 +13,14 @@ import numpy as np
 
 from xlcontagion import limits
 from xlcontagion.limits import Cost
+from xlcontagion.numerics import transforms
 from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.grids import LossGrid
 
 _RECURSION = Cost("the loss distribution", points=5e-10, passes=4e-6)
 _STAGED = Cost("the loss distribution", steps=4e-6, date_steps=5e-7, points=1e-9)
 _BATCH, _STAGED_BATCH = 8, 12
+_ROUNDING = 1e-20  # a transform cannot keep the digits of probabilities below this
 _WIDTH = 400  # cases that run together
 
 
@@ -79,6 +81,8 @@ def mixed_distributions(
     """
     limits.reserve(dates * grid.size, "the distributions at all dates")
     points = grid.size if points is None else points
+    if len(grid.steps) >= transforms.MANY_NAMES and floor >= _ROUNDING:
+        return _by_transforms(cases, dates, grid, floor, points)
     limits.charge(_seconds(len(grid.steps), len(cases.masses), grid, points), _RECURSION.what)
     total, batches = np.zeros((dates, points)), _batches(grid, _BATCH)
     order = np.argsort(cases.severity, kind="stable")
@@ -91,6 +95,21 @@ def mixed_distributions(
         to_dates = np.arange(dates)[:, None] == cases.date_of[some]
         total[:, low : low + len(distributions)] += to_dates @ distributions.T
         limits.charge(0.0, "the loss distribution")
+    return total
+
+
+def _by_transforms(cases: Cases, dates: int, grid: LossGrid, floor: float, points: int) -> Array:
+    total, order = np.zeros((dates, points)), np.argsort(cases.severity, kind="stable")
+    order = order[cases.masses[order] > floor]
+    runs = [np.sort(order[first : first + transforms.TOGETHER]) for first in range(0, len(order), transforms.TOGETHER)]
+    # In no order of severity, so that the first few show what the rest will cost.
+    for run in limits.steps(np.random.default_rng(0).permutation(len(runs)).tolist(), "runs of the factor's states"):
+        some = runs[run]
+        found = transforms.spectrum(cases.probabilities(some), grid, transforms.depth_for(cases.masses[some], floor))
+        rows = found.distributions()
+        rows[rows < -2 * rows.min(axis=1, keepdims=True)] = 0  # rounding, which would fill the far tail
+        for date, mass, low, row in zip(cases.date_of[some], cases.masses[some], found.low, rows, strict=True):
+            total[date, low : low + len(row)] += mass * row[: max(points - low, 0)]
     return total
 
 

@@ -126,7 +126,8 @@ def index_level_remarks(book: Book, model: Model) -> Iterator[Remark]:
         level = own or (pool.settings["index_spread_bp"] if at_horizon else None)
         if index.kind != "index" or level is None or np.isnan(coupon := book.coupons[row]):
             continue
-        as_par = (level * BP - coupon) * book.price(model).annuity[row] / max(pool.outstanding, SAME_POINT)
+        annuity = book.annuity[row] @ (1 - model.marginals(book.times)) @ model.pool.notional
+        as_par = (level * BP - coupon) * annuity / max(pool.outstanding, SAME_POINT)
         as_flat = flat_curve_upfront(index.legs(book.market), level * BP, coupon, pool.quoting_recovery)
         if abs(as_par - as_flat) < _MATERIAL_UPFRONT:
             continue

@@ -1,5 +1,6 @@
 """A copy to send with only some sheets, and the warnings that bear on them."""
 
+import io
 import re
 
 import openpyxl
@@ -10,7 +11,7 @@ from tests.hosts.validation import faults
 from tests.hosts.workbook.books import parts_of
 from xlcontagion.cli import main
 from xlcontagion.hosts import templates
-from xlcontagion.hosts.workbook import copies
+from xlcontagion.hosts.workbook import Workbook, copies
 from xlcontagion.hosts.workbook.xlsx.package import Package
 
 STRESSED = '=XC_LOSS_PROB({{"model","bet";"diversity",10;"pd",0.5;"stress",{}}},0,5)'
@@ -88,3 +89,15 @@ def test_a_templates_first_sheet_can_go_alone_with_its_charts(name, tmp_path):
     plotted = [re.findall(rb"<c:v>(.*?)</c:v>", parts_of(file)["xl/charts/chart1.xml"]) for file in (path, source)]
     assert plotted[0] == plotted[1] != []
     assert faults(path) == []
+
+
+def test_a_buttons_warning_goes_with_the_sheets_that_read_its_results_even_on_a_later_day():
+    book = Workbook.open(templates.path("what_if"))
+    book.set("scenarios", [["scenario", "spread_bp_scale"], ["Mistyped", 40]])
+    book.press("Run scenarios")
+    saved = Package(book.to_bytes(), "saved")
+    for warnings in (book.warnings, {}):
+        for sheet, bears in (("What if", True), ("Quotes", False)):
+            copy = openpyxl.load_workbook(io.BytesIO(copies.to_send(saved, [sheet], warnings).data))
+            assert copy.sheetnames == [sheet, "Warnings"][: 1 + bears]
+            assert not bears or ["40" in text for _, text in copy["Warnings"].values] == [False, True]

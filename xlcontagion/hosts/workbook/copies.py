@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from xlcontagion.errors import InputError, listing, suggest
-from xlcontagion.hosts.workbook.engine.precedents import unread_formulas
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
+from xlcontagion.hosts.workbook.engine.precedents import areas_read
+from xlcontagion.hosts.workbook.engine.translation import plain_area
+from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, parse_area, unquoted
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue
 from xlcontagion.hosts.workbook.xlsx.editing import Edit
 from xlcontagion.hosts.workbook.xlsx.freezing import freeze
@@ -15,6 +16,7 @@ from xlcontagion.hosts.workbook.xlsx.package import Package
 from xlcontagion.hosts.workbook.xlsx.reader import read_document
 from xlcontagion.hosts.workbook.xlsx.sheet_list import add_text_sheet, keep_sheets, sheet_names
 from xlcontagion.hosts.workbook.xlsx.writer import patched
+from xlcontagion.remarks import WARNING_MARK
 from xlcontagion.sheet.actions import ACTIONS
 
 Warnings = Mapping[str, Sequence[str]]
@@ -84,12 +86,41 @@ def chosen_sheets(package: Package, lists: Sequence[str]) -> list[str]:
 
 
 def _bearing_on(sheets: Sequence[str], charted: Sequence[str], document: Document, warnings: Warnings) -> Warnings:
-    """Those of the sheets' own cells, of the cells that they or their charts read, and of any button."""
-    if not warnings:
-        return {}
-    needless = {str(area) for area in unread_formulas(document, sheets, charted)}
-    bearing = {text: [place for place in places if place not in needless] for text, places in warnings.items()}
+    """Those of the sheets' cells, and of the cells that they or their charts read. A button's go with its results."""
+    outputs = {
+        action.name: [
+            area
+            for name in document.names.values()
+            if name.name.lower() in action.outputs and (area := plain_area(document, name.formula, name.sheet))
+        ]
+        for action in ACTIONS.values()
+    }
+    warnings = _stored_warnings(document, [area for areas in outputs.values() for area in areas], warnings) | dict(
+        warnings
+    )
+    read = areas_read(document, sheets, charted) if warnings and len(sheets) < len(document.sheets) else None
+    if read is None:
+        return warnings
+    written = [area for areas in outputs.values() for area in areas]
+
+    def bears(place: str) -> bool:
+        sheet, _, cell = place.rpartition("!")
+        areas = outputs.get(place) or [area for area in [parse_area(unquoted(sheet), cell)] if area]
+        areas = areas + [whole for whole in written if any(map(whole.overlaps, areas))]
+        return not areas or any(area.sheet in sheets or any(map(area.overlaps, read)) for area in areas)
+
+    bearing = {text: list(filter(bears, places)) for text, places in warnings.items()}
     return {text: places for text, places in bearing.items() if places}
+
+
+def _stored_warnings(document: Document, outputs: Sequence[Area], known: Warnings) -> dict[str, list[str]]:
+    """Those that a button wrote in its notes, perhaps on an earlier day."""
+    found: dict[str, list[str]] = {}
+    for area in outputs:
+        for position, value in document.sheet(area.sheet).values.items():
+            if isinstance(value, str) and area.holds(position) and (text := value.partition(WARNING_MARK)[2]):
+                found.setdefault(text, []).append(str(Area.at(area.sheet, position)))
+    return {text: places for text, places in found.items() if not any(other.endswith(text) for other in known)}
 
 
 def _without_macros(package: Package, document: Document) -> Edit:

@@ -1,5 +1,6 @@
 """Kernels for Farina and Giacometti's model, in which an infective default attacks every other name."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -70,21 +71,28 @@ def pattern_given_outcomes(outcomes: Outcomes, defaulted: Indices, survived: Ind
     return no_infection + (some_infective - none_infective * np.expm1(log_calm)) * immune[:, survived].prod(axis=1)
 
 
-def attack_mixture(factor: Factor, direct: Array, immunity: Array, infectivity: Array, grid: LossGrid) -> Array:
-    """Each grid point's probability, a row per date; `direct` and `immunity` are by date and name.
-
-    In each state it is the sum of three distributions of independent names: as if an attack were certain; less the same
-    where nobody attacks; plus what really happens then.
+def attack_parts(
+    factor: Factor, direct: Array, immunity: Array, infectivity: Array, size: int, *, relative: bool = True
+) -> Iterator[tuple[int, Array, Indices, Array]]:
+    """In each state, the defaults are a sum of three laws of independent names: as if an attack were certain; less the
+    same where nobody attacks; plus what really happens then. Yields a sign with each run, as `case_runs` gives them.
     """
+    for masses, date_of, conditional in case_runs(factor, direct, size, relative=relative):
+        infective = np.minimum(conditional * infectivity[:, None], 1 - 2**-52)
+        quiet = 1 - infective
+        calm = masses * quiet.prod(axis=0) ** (size / len(infective))
+        attacked = conditional + (1 - conditional) * (1 - immunity.T[:, date_of])
+        yield 1, masses, date_of, attacked
+        yield -1, calm, date_of, (attacked - infective) / quiet
+        yield 1, calm, date_of, (conditional - infective) / quiet
+
+
+def attack_mixture(factor: Factor, direct: Array, immunity: Array, infectivity: Array, grid: LossGrid) -> Array:
+    """Each grid point's probability, a row per date; `direct` and `immunity` are by date and name."""
     dates, size = direct.shape
     if grid.counts_names and factor.finds_equal(direct, immunity, infectivity):
         direct, immunity, infectivity = direct[:, :1], immunity[:, :1], infectivity[:1]
     total = np.zeros((dates, grid.size))
-    for masses, date_of, conditional in case_runs(factor, direct, size):
-        infective = np.minimum(conditional * infectivity[:, None], 1 - 2**-52)
-        calm = masses * np.exp(np.log1p(-infective).sum(axis=0) * (size / len(infective)))
-        attacked = conditional + (1 - conditional) * (1 - immunity.T[:, date_of])
-        total += mixed_by_date(masses, date_of, attacked, dates, grid)
-        total -= mixed_by_date(calm, date_of, (attacked - infective) / (1 - infective), dates, grid)
-        total += mixed_by_date(calm, date_of, (conditional - infective) / (1 - infective), dates, grid)
+    for sign, masses, date_of, probabilities in attack_parts(factor, direct, immunity, infectivity, size):
+        total += sign * mixed_by_date(masses, date_of, probabilities, dates, grid)
     return np.maximum(total, 0.0)

@@ -157,7 +157,9 @@ def _unequal_names(direct: Array, logs: Array, grid: LossGrid, counts: Array, le
 
 def _commonest_first(direct: Array, logs: Array, grid: LossGrid) -> tuple[Indices, int]:
     """The order in which to add the names, and how many alike lead it if they are most of the sector."""
-    _, kinds, sizes = distinct_columns(direct.T, logs.T, grid.steps + grid.spills)
+    sums = distinct_columns(direct.sum(axis=1), logs.sum(axis=1), grid.steps + grid.spills)
+    may_lead = sums[2].max() > max(len(direct) / 2, 8)  # comparing every case would cost more than a small sector
+    _, kinds, sizes = distinct_columns(direct.T, logs.T, grid.steps + grid.spills) if may_lead else sums
     leads = (kinds == np.argmax(sizes)) & (grid.spills == 0) & (grid.steps > 0) & (sizes.max() > max(len(kinds) / 2, 8))
     return np.lexsort((grid.steps, ~leads)), int(leads.sum())
 

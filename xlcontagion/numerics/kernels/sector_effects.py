@@ -46,6 +46,29 @@ def sector_effects(
     return effects
 
 
+def sector_payoffs_on_default(
+    factor: Factor, levels: Array, sectors: Sequence[Indices], payoffs: Array, grid: LossGrid
+) -> Array:
+    """At one date, the expected payoff over the outcomes in which each name defaults.
+
+    A name survives only if it escapes every direct default, so given that, the others' direct defaults are less likely.
+    """
+    cases, found = EffectCases(factor, levels[0], levels[0]), np.empty(levels.shape[2])
+    limits.reserve(len(cases.masses) * grid.size, "every sector's loss in every state")
+    least = NEGLIGIBLE_IN_A_STATE / np.maximum(cases.masses, 1e-300)
+    direct, rates = cases.conditional(levels[0]), levels[1][cases.date_of].T
+    with limits.first_of(1 + sum(len(names) ** 2 for names in sectors) // len(found), "each name's part in the tail"):
+        parts = [sector_distribution(direct[names], rates[names], grid.of(names), least) for names in sectors]
+    for names, part, ahead in zip(sectors, parts, _ahead(parts, cases, payoffs, grid), strict=True):
+        for name in limits.steps(names.tolist(), "names"):
+            rest = names[names != name]
+            harmless = np.maximum(1 - direct[rest] * rates[name], 1e-300)
+            tilted = sector_distribution(direct[rest] * (1 - rates[name]) / harmless, rates[rest], grid.of(rest), least)
+            survives = (1 - direct[name]) * harmless.prod(axis=0)
+            found[name] = np.vdot(part, ahead) - survives @ np.sum(tilted * ahead[:, : tilted.shape[1]], axis=1)
+    return found
+
+
 def _ahead(parts: Sequence[Array], cases: EffectCases, payoffs: Array, grid: LossGrid) -> list[Array]:
     """For each sector, `[case, point]`: the case's mass times the expected payoff if the sector loses that much."""
     from scipy import fft

@@ -1,13 +1,13 @@
 """The sizes at which notes reach their targets: one note, or the whole stack."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from xlcontagion import limits
-from xlcontagion.errors import InputError, listing
+from xlcontagion.errors import InputError
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.roots import bracketed_root
 from xlcontagion.pricing.ratings import Target, allowed_loss, target_text
@@ -70,7 +70,10 @@ def largest_size(analysis: NoteAnalysis, place: int, target: Target) -> float | 
     bracketed_root(margin, sizes[first], sizes[max(first - 1, 0)], tolerance=1e-8)
     size = max(size for size, spare in margins.items() if spare > 0)
     sized = resized(notes, place, size)
-    report(*_noise(judge, sized, place), *unsound(analysis, sized, f"With {notes[place].name} at {size:,.6g}"))
+    report(
+        *_noise(judge, sized, place),
+        *unsound(analysis, sized, f"With {notes[place].name} at {size:,.{0 if size > 1e3 else 2}f}"),
+    )
     return size
 
 
@@ -91,7 +94,8 @@ def unsound(analysis: NoteAnalysis, notes: Notes, when: str) -> Iterator[Remark]
     if equity < _THINNEST:
         yield warning(f"{when}, no equity is left. Shrink the other notes, or tighten the target.")
     if failing:
-        text = f"{when}, the equity is {equity:.1%} of the stack, and {listing(failing)} test fails at closing"
+        fails = "test fails" if len(failing) == 1 else "tests fail"
+        text = f"{when}, the equity is {equity:.1%} of the stack, and {' and '.join(failing)} {fails} at closing"
         yield warning(f"{text}, so the rating rests on interest diverted from the first day. Lower the triggers.")
 
 
@@ -140,6 +144,7 @@ class _Stack:
         self.sizes, self.thinnest = list(self.given), _THINNEST * self.total
         self.room = sum(self.given) + self.notes[-1].size
         self.caps = [math.inf] * len(self.groups)
+        self.slopes: dict[tuple[int, int], float] = {}  # of one group's margin in another's size, kept between sweeps
 
     def at(self, sizes: Sequence[float]) -> Notes:
         notes = self.notes
@@ -181,18 +186,20 @@ class _Stack:
                 margins.append(math.log((allowed + 2e-12) / (losses[place] + 1e-12)))
         return min(margins)
 
-    def search(self, margin: Callable[[float], float], start: float, most: float) -> float | None:
-        """The size at which a falling margin is a little above zero: `most` if it still is; else perhaps None."""
+    def search(self, judged: int, moving: int, most: float) -> float | None:
+        """The moving group's size that leaves the judged one a little margin: `most` if that does, or else None."""
         passing, failing, before = None, None, None
-        size, tolerance = min(max(start, self.thinnest), most), 1e-6 * self.total
+        size, tolerance = min(max(self.sizes[moving], self.thinnest), most), 1e-6 * self.total
         for _ in range(60):
-            gap = margin(size) - _SLACK
+            gap = self.margin(judged, self.moved(moving, size)) - _SLACK
             if abs(gap) < _SLACK / 2 or (gap > 0 and size >= most):
                 return size
             passing, failing = (size, failing) if gap > 0 else (passing, size)
             if failing == self.thinnest or (passing and failing and abs(failing - passing) < tolerance):
                 break
-            slope = (gap - before[1]) / (size - before[0]) if before else -30 / self.total
+            if before:
+                self.slopes[judged, moving] = (gap - before[1]) / (size - before[0])
+            slope = self.slopes.get((judged, moving), -30 / self.total)
             before, step = (size, gap), gap / max(-slope, 1 / self.total)
             size = min(max(size + math.copysign(min(abs(step), 0.15 * self.total), step), self.thinnest), most)
             if passing and failing and not 0.02 < (size - passing) / (failing - passing) < 0.98:
@@ -200,7 +207,7 @@ class _Stack:
         return passing
 
     def size_group(self, number: int) -> None:
-        size = self.search(lambda s: self.margin(number, self.moved(number, s)), self.sizes[number], self.most(number))
+        size = self.search(number, number, self.most(number))
         if size is None:
             self._make_room_for(number)
         else:
@@ -210,11 +217,7 @@ class _Stack:
         """Even a sliver misses its target. So it keeps the size that it was given, and the group above gives way."""
         note, above = self.notes[self.groups[number][0]], number - 1
         self.sizes = self.moved(number, min(self.given[number], self.most(number)))
-        cap = (
-            self.search(lambda s: self.margin(number, self.moved(above, s)), self.sizes[above], self.sizes[above])
-            if number
-            else None
-        )
+        cap = self.search(number, above, self.sizes[above]) if number else None
         if cap is None:
             raise InputError(
                 f"notes: no size of {note.name} reaches its target of {target_text(note.target or 0.0)}. Shrink "

@@ -50,7 +50,7 @@ class Ledger:
         return self.held_value + self.principal
 
     def spend_principal(self, wanted: Array) -> Array:
-        spent = np.clip(wanted, 0.0, np.maximum(self.principal, 0.0))
+        spent = np.maximum(np.minimum(wanted, self.principal), 0.0)
         self.principal = self.principal - spent
         return spent
 
@@ -127,11 +127,11 @@ def _cure(ledger: Ledger, rank: slice, *, from_principal: bool) -> Array | None:
         owed, collateral = balances.sum(axis=0), ledger.collateral
         ledger.ratios.setdefault(("oc", rank.start), (collateral, owed))
         # Principal cash that is spent leaves the collateral too.
-        cure = np.clip((terms.oc * owed - collateral) / (terms.oc - from_principal), 0.0, owed)
+        cure = np.minimum(np.maximum(terms.oc * owed - collateral, 0.0) / (terms.oc - from_principal), owed)
     if terms.ic:
         due = rates[: rank.stop] @ balances
         ledger.ratios.setdefault(("ic", rank.start), (ledger.interest_cash, due))
-        if np.any((excess := due - ledger.interest_cash / terms.ic) > 0):
+        if (excess := due - ledger.interest_cash / terms.ic).max() > 0:
             cure = np.maximum(cure, ledger.debt.principal_to_save(excess, rates, _down_to(ledger, rank)))
     return cure if cure.any() else None
 

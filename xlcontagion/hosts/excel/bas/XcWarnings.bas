@@ -21,8 +21,11 @@ Public Sub XcNoteCaller(ByVal source As Variant)
 End Sub
 
 Public Function TakeCaller() As Range
-    If passedCaller Is Nothing Then Set TakeCaller = CallingCell() Else Set TakeCaller = passedCaller
+    Dim cell As Range
+    Set cell = CallingCell()
+    If cell Is Nothing Then Set cell = passedCaller
     Set passedCaller = Nothing
+    Set TakeCaller = cell
 End Function
 
 ' One formula may make several calls, so a later call adds to the cell's text.
@@ -41,6 +44,7 @@ End Sub
 
 Public Sub CalculationEnded()
     Dim kept As Collection
+    Set passedCaller = Nothing
     If calculated Is Nothing And warned Is Nothing Then Exit Sub
     If calculated Is Nothing Then Set calculated = New Collection
     Set kept = New Collection

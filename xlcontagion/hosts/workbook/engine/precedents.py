@@ -1,4 +1,4 @@
-"""Which formulas a sheet's figures rest on."""
+"""Which cells a sheet's figures rest on."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,8 @@ from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import Document
 
 
-def unread_formulas(document: Document, sheets: Sequence[str], references: Sequence[str]) -> list[Area]:
-    """The first cell of each formula elsewhere that neither these sheets nor these references read, at any remove."""
+def areas_read(document: Document, sheets: Sequence[str], references: Sequence[str]) -> set[Area] | None:
+    """What these sheets and references read, at any remove, and the whole of each array; None for anything at all."""
     translator = Translator(document)
     unread = {
         sheet.name: {position: sheet.extent(position) for position in sheet.formulas}
@@ -23,14 +23,15 @@ def unread_formulas(document: Document, sheets: Sequence[str], references: Seque
     ]
     waiting += [(reference, next(iter(document.sheets.values())).name, (1, 1)) for reference in references]
     followed: set[Area] = set()
-    while waiting and any(unread.values()):
+    arrays: set[Area] = set()
+    while waiting:
         uses = translator.translate(*waiting.pop())
         if uses.reads_anything:
-            return []
+            return None
         for area in set(uses.areas) - followed:
             followed.add(area)
             formulas = unread.get(area.sheet, {})
             for position in [at for at, extent in formulas.items() if extent.overlaps(area)]:
-                del formulas[position]
+                arrays.add(formulas.pop(position))
                 waiting.append((document.sheet(area.sheet).formulas[position].text, area.sheet, position))
-    return [Area.at(sheet, position) for sheet, formulas in unread.items() for position in formulas]
+    return followed | arrays

@@ -134,6 +134,7 @@ def add_text_sheet(edit: Edit, title: str, rows: Sequence[Sequence[str]], widths
     name = next(name for n in count(1) if (name := title if n == 1 else f"{title} {n}").lower() not in taken)
     number = 1 + max(int(tab.attrib["sheetId"]) for tab in tabs)
     sheet = etree.Element(tabs.tag.replace("}sheets", "}worksheet"), nsmap={None: etree.QName(tabs).namespace})
+    child(child(sheet, "sheetPr"), "pageSetUpPr", fitToPage="1")
     columns, style = child(sheet, "cols"), _wrapped_style(edit)
     for place, width in enumerate(widths, 1):
         child(columns, "col", min=str(place), max=str(place), width=str(width), customWidth="1")
@@ -142,6 +143,7 @@ def add_text_sheet(edit: Edit, title: str, rows: Sequence[Sequence[str]], widths
         row = child(data, "row", r=str(line))
         for letter, text in zip("ABCDEFGH", texts, strict=False):
             child(child(child(row, "c", r=f"{letter}{line}", s=style, t="inlineStr"), "is"), "t", escaped(text))
+    child(sheet, "pageSetup", orientation="landscape", fitToHeight="0")
     target = next(
         path for n in count(1) if f"{posixpath.dirname(main)}/{(path := f'worksheets/added{n}.xml')}" not in edit.parts
     )
