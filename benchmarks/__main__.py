@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. The exit status is 1 if a required ratio is missed."""
+"""Print the tables of benchmarks/README.md. The exit status is 1 if a required ratio is missed."""
 
 import argparse
 import os

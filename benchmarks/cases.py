@@ -76,6 +76,13 @@ def loans(count: int) -> list[list[Any]]:
     ]
 
 
+def wide_loans(count: int) -> list[list[Any]]:
+    """The same, with lognormal sizes (sigma 1.2): among 10,000, the largest is thousands of times the smallest."""
+    header, *rows = loans(count)
+    sizes = np.random.default_rng(7).lognormal(14, 1.2, count).tolist()
+    return [header, *([row[0], size, *row[2:]] for row, size in zip(rows, sizes, strict=True))]
+
+
 def block(model: str, **keys: Any) -> list[list[Any]]:
     return [["model", model], *([key, *np.atleast_1d(value).tolist()] for key, value in keys.items())]
 

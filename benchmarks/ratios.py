@@ -15,12 +15,15 @@ import numpy as np
 
 import xlcontagion
 from benchmarks import baselines, loan_books
-from benchmarks.cases import CONTAGION, POSITIONS, block, index_names, loans, skew_fit_call
+from benchmarks.cases import CONTAGION, POSITIONS, block, index_names, loans, skew_fit_call, wide_loans
 from benchmarks.measuring import duration, heading, median_call_seconds, median_seconds, nudge, row, seconds
 from tests.itraxx import SETS
 from workbooks.source import pools
 from workbooks.source.templates import clo
+from xlcontagion import cache
+from xlcontagion.hosts import templates
 from xlcontagion.hosts.excel.runtime import LEAN_START
+from xlcontagion.hosts.workbook import Workbook
 from xlcontagion.sheet import call
 
 POINTS = [0, 0.03, 0.06, 0.09, 0.12, 0.22, 1]
@@ -199,9 +202,41 @@ def stack() -> Race:
     return Race(seconds_of("XC_CBO_STACK", clo.TARGETS), seconds_of("XC_CBO", clo.NOTES))
 
 
-def ten_times_the_loans(*arguments: Any) -> Race:
+def ten_times_the_loans(*arguments: Any, tape: Callable[[int], Any] = loans, fewer: int = 500) -> Race:
     """The tape is the call's last argument."""
-    return Race(*(median_call_seconds(lambda count=count: (*arguments, loans(count)), 3) for count in (5_000, 500)))
+    return Race(*(median_call_seconds(lambda n=n: (*arguments, tape(n)), 3) for n in (10 * fewer, fewer)))
+
+
+def against_another_function(ours: str, baseline: str, *arguments: Any, count: int) -> Race:
+    return Race(
+        *(median_call_seconds(lambda name=name: (name, *arguments, loans(count)), 1) for name in (ours, baseline))
+    )
+
+
+def skew_fit_with_contagion(model: str) -> Race:
+    fits = partial(skew_fit_call, model, **CONTAGION[model]), partial(skew_fit_call, "gaussian")
+    return Race(*(seconds(lambda fit=fit: call(*fit())) for fit in fits))
+
+
+def one_giant() -> Race:
+    """Its default alone decides the tranche, whose expected loss is therefore its default probability."""
+    model = block("immunization", **CONTAGION["immunization"])
+
+    def arguments(largest: float) -> tuple[Any, ...]:
+        names = [["notional", "pd"], [largest, 0.05], *([1, 0.02 + place * 1e-4 * nudge()] for place in range(124))]
+        return "XC_TRANCHE_LOSS", model, 0.1, 0.2, 5, names
+
+    gap = abs(call(*arguments(1e4)) - 0.05)
+    return Race(
+        *(median_call_seconds(partial(arguments, size), 5) for size in (1e4, 2)), gap < 1e-9, f"loss within {gap:.0e}"
+    )
+
+
+def template(name: str, theirs: Callable[[], dict[str, Any]]) -> Race:
+    """A freshly opened copy, with every cache empty."""
+    book = Workbook.open(templates.path(name))
+    cache.clear_all()
+    return Race(seconds(book.recalculate), theirs()["seconds"])
 
 
 def _run(title: str, race: Callable[[], Race] | None, least: float = 0.0, most: float = 0.0) -> bool:
@@ -249,4 +284,42 @@ def report(peer: str | None) -> bool:
         _run("A `gaussian` tranche on 5,000 unequal loans", partial(ten_times_the_loans, *tranche), most=15),
         _run("`infectious` loss statistics on 5,000 unequal loans", partial(ten_times_the_loans, *statistics), most=15),
     ]
+    return all([*met, _slow_jobs(tranche), _templates(peer)])
+
+
+def _slow_jobs(tranche: tuple[Any, ...]) -> bool:
+    copula, infectious = tranche[1], block("infectious", contagion_share=0.2)
+    blocks = [copula, infectious, block("immunization", contagion_share=0.2, infectivity=0.1)]
+    risk = partial(against_another_function, "XC_NAME_RISK", "XC_PRICE", copula, POSITIONS, 0.03)
+    tail = partial(against_another_function, "XC_CONTRIBUTIONS", "XC_LOSS_STATS", count=5_000)
+    races: list[tuple[str, Callable[[], Race], float]] = [
+        *(
+            (f"A skew fit of `{model}`, against the copula's", partial(skew_fit_with_contagion, model), 8)
+            for model in ("infectious", "immunization")
+        ),
+        *((f"`XC_NAME_RISK`, `gaussian`, {count:,} loans", partial(risk, count=count), 15) for count in (125, 1_250)),
+        *((f"`XC_CONTRIBUTIONS`, `{model[0][1]}`, 5,000 loans", partial(tail, model, 5, 0.99), 15) for model in blocks),
+        (
+            "A tranche on 10,000 loans of widely differing size",
+            partial(ten_times_the_loans, *tranche, tape=wide_loans, fewer=1_000),
+            12,
+        ),
+        (
+            "An `infectious` tranche on 5,000 loans",
+            partial(ten_times_the_loans, tranche[0], infectious, *tranche[2:]),
+            12,
+        ),
+        ("`immunization`, one name 10,000 times the others, against twice", one_giant, 15),
+    ]
+    heading("Work", "Ours", "Baseline", "Times as long", "Agreement")
+    met = [_run(title, race, most=most) for title, race, most in races]
+    return all(met)
+
+
+def _templates(peer: str | None) -> bool:
+    heading("Template", "All its formulas", "FinancePy's six tranches", "Times as long", "")
+    if peer is None:
+        return _run("Each", None)
+    with _financepy(peer, [name[-1] for name in index_names(77)[1:]]) as theirs:
+        met = [_run(f"`{name}`", partial(template, name, theirs), most=10) for name in templates.names()]
     return all(met)

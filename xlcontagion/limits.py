@@ -1,7 +1,7 @@
 """Size limits, and the meter that caps one call's work, since a running formula freezes Excel.
 
 Each kernel declares its `Cost`, and charges it before it runs. Estimates come from sizes, never from a clock,
-so a slow machine refuses nothing that a fast one accepts.
+so a slow machine refuses nothing that a fast one accepts. Work that will be repeated says so, by `first_of` or `steps`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,6 +23,7 @@ MAX_CELLS = 2_000_000
 MAX_ARRAY = 12_000_000  # doubles in one working array: about 100 MB
 FORMULA_SECONDS = 60.0
 BUTTON_SECONDS = 3600.0
+_GOLDEN = 0.6180339887498949
 
 Progress = Callable[[float, str], None]
 """Takes the share done and a line of text. It may raise `Cancelled`, and is called often."""
@@ -47,6 +48,8 @@ class _Meter:
     done: float = 0.0
     text: str = ""
     looping: bool = False
+    repeated: tuple[tuple[float, float, str], ...] = ()
+    """For each block that is the first of many: the work before it, how many, and of what."""
 
 
 _METER: ContextVar[_Meter | None] = ContextVar("meter", default=None)
@@ -66,7 +69,7 @@ def metered(seconds: float, progress: Progress | None = None) -> Iterator[None]:
 def metered_apart() -> Iterator[None]:
     """Give the block a whole allowance of its own, so that checking a result never costs the result."""
     outer = _METER.get()
-    token = _METER.set(outer and replace(outer, spent=0.0, looping=True))
+    token = _METER.set(outer and replace(outer, spent=0.0, looping=True, repeated=()))
     try:
         yield
     finally:
@@ -80,12 +83,14 @@ def spent() -> float:
 
 def foresee(seconds: float, what: str) -> None:
     """Refuse now if work of this size would pass the cap, without counting it."""
-    meter = _METER.get()
-    if meter is not None and not meter.spent + seconds <= meter.cap:
-        raise TooMuchWorkError(
-            f"Too much work for one call: {what} would take it to about {meter.spent + seconds:,.0f} s, "
-            f"and the limit is {meter.cap:,.0f} s. Use fewer names, dates, paths or rows, or split the call."
-        )
+    if (meter := _METER.get()) is None:
+        return
+    for before, count, whole in (*meter.repeated, (0.0, 1.0, what)):
+        if not (total := before + (meter.spent + seconds - before) * count) <= meter.cap:
+            raise TooMuchWorkError(
+                f"Too much work for one call: {whole} would take it to at least {total:,.0f} s, "
+                f"and the limit is {meter.cap:,.0f} s. Use fewer names, dates, paths or rows, or split the call."
+            )
 
 
 def charge(seconds: float, what: str) -> None:
@@ -125,12 +130,22 @@ def reserve(size: float, what: str) -> None:
 
 
 @contextmanager
-def first_of(count: int, what: str) -> Iterator[None]:
-    """Refuse after the block if doing its work `count` times in all would pass the cap."""
+def first_of(count: float, what: str) -> Iterator[None]:
+    """Inside the block, refuse as soon as doing its work `count` times in all would pass the cap."""
     meter = _METER.get() or _Meter(0.0, None)
-    start = meter.spent
-    yield
-    foresee((meter.spent - start) * (count - 1), what)
+    outer = meter.repeated
+    meter.repeated = (*outer, (meter.spent, count, what))
+    try:
+        yield
+    finally:
+        meter.repeated = outer
+
+
+def scattered(items: Sequence[Item]) -> list[Item]:
+    """From the middle, and then from all over, so that the first few are a fair sample of the work to come."""
+    return [
+        items[place] for place in sorted(range(len(items)), key=lambda place: (place - len(items) // 2) * _GOLDEN % 1)
+    ]
 
 
 def steps(items: Sequence[Item], noun: str, *, may_stop: bool = False) -> Iterator[Item]:

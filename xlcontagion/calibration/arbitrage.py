@@ -58,7 +58,7 @@ class Programme:
         firsts = np.flatnonzero(np.append(True, np.abs(np.diff(rises, axis=1)).max(axis=0, initial=0) > 1e-12))
         dates, runs = len(book.times) - 1, len(firsts)
         limits.reserve(3 * len(lost) * dates * runs, "the no-arbitrage programme")
-        self._seconds = _SIMPLEX.seconds(size=(10 + len(lost)) * (dates * runs) ** 1.6)
+        self.seconds = _SIMPLEX.seconds(size=(10 + len(lost)) * (dates * runs) ** 1.6)
 
         def leg(weights: Array, shares: Array) -> Array:
             by_run = np.add.reduceat(np.diff(shares, axis=1), firsts, axis=1)
@@ -79,7 +79,7 @@ class Programme:
         from scipy import sparse
         from scipy.optimize import linprog
 
-        limits.charge(self._seconds, "the no-arbitrage programme")
+        limits.charge(self.seconds, "the no-arbitrage programme")
         count, columns = self._order.shape
         order = sparse.hstack([self._order, sparse.csr_matrix((count, len(costs) - columns))])
         exact = signs == 0
@@ -103,6 +103,7 @@ class Programme:
         if not self.admits_arbitrage():
             return
         quotes = np.arange(len(self.quotes))
+        limits.foresee(len(quotes) * self.seconds, "the quotes admit arbitrage, and finding which are at fault")
         for row in limits.steps(quotes.tolist(), "quotes"):
             others = quotes[quotes != row]
             quotes = others if len(others) and self.admits_arbitrage(others) else quotes

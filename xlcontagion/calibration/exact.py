@@ -48,7 +48,9 @@ def fit_exactly(spec: Spec, book: Book, keys: Sequence[str] | None = None) -> Fi
     sides = Sides.of(used)
     wanted = Book(sides.instruments, book.market)
     stated = AveragedPool(spec.pool(book.market)).stated
-    refuse_arbitrage = cache(lambda: Programme(used, book.market, stated).refuse_arbitrage())
+    programme = Programme(used, book.market, stated)
+    limits.foresee(programme.seconds, "the test for arbitrage that ends an exact fit")
+    refuse_arbitrage = cache(programme.refuse_arbitrage)
     for prior in _priors(kind, kind.prior_spec(spec), Book(used, book.market), keys):
         model = build_model(kind.tilted_spec(prior.spec, *np.zeros((3, 0))), book.market)
         assert isinstance(model, SupportsTilt)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xlcontagion import limits
 from xlcontagion.calibration.unknowns import Unknowns, pd_driver_key
 from xlcontagion.errors import InputError
 from xlcontagion.modelling.base import Model
@@ -14,6 +15,7 @@ from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.roots import rising_root, roots_on_grid, scan_for_sign_change
 from xlcontagion.portfolio.credit import CREDIT_KEYS
 
+_USUAL_TRIALS = 20
 _TOLERANCE = 1e-6
 
 
@@ -41,6 +43,8 @@ def fit_to_moments(spec: Spec, horizon: float, mean: float, stdev: float, keys: 
         gap = float(moments(build_model(with_mean(place)))[1]) - stdev
         return 0.0 if abs(gap) <= 1e-10 * stdev else gap
 
+    with limits.first_of(_USUAL_TRIALS, "the fit"):
+        moments(trial)
     seen = scan_for_sign_change(excess, np.linspace(unknowns.low[0], unknowns.high[0], 13).tolist())
     places, gaps = np.array(sorted(seen.items())).T
     roots = roots_on_grid(excess, places, gaps, 1e-2 if trial.paths else 1e-10)

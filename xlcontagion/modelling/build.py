@@ -9,6 +9,7 @@ from xlcontagion.modelling.clock import OnCurve
 from xlcontagion.modelling.common_factor import CommonFactor
 from xlcontagion.modelling.loan_book import as_book, is_large
 from xlcontagion.modelling.spec import Spec
+from xlcontagion.portfolio.parameters import RECOVERY_DECAY
 
 _BUILD = Cost("building the model", call=5e-4)
 
@@ -26,3 +27,9 @@ def build_model(spec: Spec, market: Market | None = None) -> Model:
         )
     model = as_book(spec.kind(spec, pool))
     return OnCurve(model) if spec.on_curve else model
+
+
+def quicker_ways(spec: Spec) -> list[str]:
+    """What to change in the block where a call is too much work."""
+    decay = "Without recovery_decay a tranche is far quicker." if spec.values.get(RECOVERY_DECAY.key) else ""
+    return [text for text in (spec.kind.quicker, decay) if text]

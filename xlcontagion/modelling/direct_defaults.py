@@ -133,6 +133,7 @@ class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects, SupportsP
     """Names default directly, under any common factor, and contagion then acts on those defaults."""
 
     pd_driver = DIRECT_PD.key
+    quicker = "For many small loans, give the tape a correlation column: it is then taken as a loan book."
     rate_key: ClassVar[str]
     """The key that `contagion_share` stands in for."""
 
@@ -197,6 +198,8 @@ class DirectDefaults(CommonFactor, SupportsPaths, SupportsNameEffects, SupportsP
 
     def sample(self, horizon: float, paths: int, seed: int) -> Sample:
         dates = snapshot_dates(horizon)
+        if not self.pd_driver_given:
+            limits.reserve(2.5 * paths * self.pool.default_probability(dates[-1:]).sum(), "the simulated defaults")
         direct, rates = self.levels(dates)
         sample, surplus = first_crossings(
             self.factor_until(horizon), dates, direct, paths, seed, self._spreading(rates)

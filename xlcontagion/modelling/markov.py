@@ -5,8 +5,11 @@ from abc import abstractmethod
 import numpy as np
 
 from xlcontagion import limits
+from xlcontagion.limits import Cost
 from xlcontagion.modelling.capabilities import SupportsOrdered, SupportsPairs
 from xlcontagion.numerics.arrays import Array, Indices
+
+_PAIRS = Cost("these pairs of dates", pairs=3e-5, looks=6e-9, states=3e-7)
 
 
 class MarkovModel(SupportsOrdered, SupportsPairs):
@@ -47,6 +50,7 @@ class MarkovModel(SupportsOrdered, SupportsPairs):
         starts = np.unique(early)
         states = self.advanced(self.initial_state(), 0.0, starts)
         result = np.zeros(len(early))
+        _PAIRS.charge(pairs=len(early), looks=len(early) * len(starts), states=len(early) * states[0].size)
         for place in limits.steps(range(len(starts)), "dates"):
             for names, in_order in (((first, second), times1 <= times2), ((second, first), times1 > times2)):
                 wanted = in_order & (early == starts[place])

@@ -43,6 +43,8 @@ class ModelKind(ABC):
     dynamic: ClassVar[bool] = False
     caveat: str = ""
     """A remark for any price that is not a quote which the model meets."""
+    quicker: ClassVar[str] = ""
+    """What to try where a call is too much work."""
     refused_keys: Mapping[str, str] = {}
     """Keys of the pool's credit that the model can take only with `match_curve`, each with the reason why."""
 

@@ -42,6 +42,7 @@ class Gaussian(CommonFactor, FactorCopula):
         ),
         *SKEW,
     )
+    quicker = "For many small loans, set method to large_pool."
     example = {"correlation": 0.3, "names": 100, "hazard": 0.01}
 
     @classmethod

@@ -19,8 +19,8 @@ from xlcontagion.numerics.direct_levels import direct_by_share, infected
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
-from xlcontagion.numerics.kernels.infection import infection_distribution
-from xlcontagion.numerics.kernels.infection_rates import infection_rates
+from xlcontagion.numerics.kernels.infection import foresee_sectors, infection_distribution
+from xlcontagion.numerics.kernels.infection_rates import foresee_rates, infection_rates
 from xlcontagion.numerics.kernels.sector_effects import sector_effects, sector_payoffs_on_default
 from xlcontagion.numerics.kernels.smooth_infection import smooth_sum
 from xlcontagion.numerics.stop_losses import LARGE_POOL
@@ -131,6 +131,7 @@ class Infectious(DirectDefaults, SectorModel):
             direct, _ = direct_by_share(factor.of(names), own, share[names], np.ones(len(names)))
             return np.array([direct, infection_rates(factor.of(names), own, direct)])
 
+        foresee_rates(factor, [target[:, names] for names in self.sectors])
         direct, rates = self._by_sector(solve, target, share, *factor.history)
         return direct, rates
 
@@ -146,8 +147,10 @@ class Infectious(DirectDefaults, SectorModel):
         )
 
     def _distribution(self, times: Array, weights: Array) -> Distribution:
-        grid, (direct, rates) = loss_grid(weights), self.levels(times)
+        grid = loss_grid(weights)
         limits.reserve(len(times) * grid.size, "the distributions at all dates")
+        self._foresee_sectors(times, grid)
+        direct, rates = self.levels(times)
         if not self._may_be_smooth(grid, rates, times):
             return grid.distribution(
                 infection_distribution(self.factor_until(times), direct, rates, self.sectors, grid)
@@ -161,6 +164,15 @@ class Infectious(DirectDefaults, SectorModel):
                 self.factor_until(times), direct[exact], rates[exact], self.sectors, grid
             )
         return grid.distribution(probabilities)
+
+    def _foresee_sectors(self, times: Array, grid: LossGrid) -> None:
+        """Large sectors are refused before their levels are solved, unless they may have a closed or a smooth form."""
+        has_factor = not isinstance(self.factor, NoFactor)
+        if self.pool.size < LARGE_POOL or self.pd_driver_given or (grid.counts_names and self.share is None):
+            return
+        if has_factor or max(map(len, self.sectors)) >= self.pool.size / 4:
+            states = self.pool.size**0.5 if has_factor else 1
+            foresee_sectors(self.pool.default_probability(times), self.sectors, grid, states)
 
     def _may_be_smooth(self, grid: LossGrid, rates: Array, times: Array) -> bool:
         """Whether the sectors are many and large, with no closed form."""

@@ -38,6 +38,7 @@ def first_crossings(
     """The paths, and how often each name is down by the last date on them, yet not in that date's own snapshot."""
     size, random = direct.shape[1], np.random.default_rng(seed)
     limits.foresee(_DRAWS.seconds(draws=paths * size), _DRAWS.what)
+    limits.reserve(2.5 * paths * direct[-1].sum(), "the simulated defaults")
     rising, last = factor.thresholds(np.maximum.accumulate(direct)), factor.thresholds(direct[-1])
     points, masses = factor.states(np.append(rising, last), size)
     events, surplus, stored = [], np.zeros(size), 0

@@ -102,9 +102,7 @@ def _by_transforms(cases: Cases, dates: int, grid: LossGrid, floor: float, point
     total, order = np.zeros((dates, points)), np.argsort(cases.severity, kind="stable")
     order = order[cases.masses[order] > floor]
     runs = [np.sort(order[first : first + transforms.TOGETHER]) for first in range(0, len(order), transforms.TOGETHER)]
-    # In no order of severity, so that the first few show what the rest will cost.
-    for run in limits.steps(np.random.default_rng(0).permutation(len(runs)).tolist(), "runs of the factor's states"):
-        some = runs[run]
+    for some in limits.steps(limits.scattered(runs), "runs of the factor's states"):
         found = transforms.spectrum(cases.probabilities(some), grid, transforms.depth_for(cases.masses[some], floor))
         rows = found.distributions()
         rows[rows < -2 * rows.min(axis=1, keepdims=True)] = 0  # rounding, which would fill the far tail

@@ -12,7 +12,7 @@ from xlcontagion.modelling.losses import amounts, recovery_rates
 from xlcontagion.numerics.arrays import all_equal
 from xlcontagion.pricing.swaps import fair_spread_bp
 
-_BASKET = Cost("these baskets", call=2e-4, names=1e-7)
+BASKET = Cost("these baskets", call=2e-4, names=1e-7)
 
 
 def nth_spread_bp(model: Model, rank: int, maturity: Maturity, market: Market) -> float:
@@ -25,7 +25,7 @@ def nth_spread_bp(model: Model, rank: int, maturity: Maturity, market: Market) -
             "A basket needs an equal loss on every default, but these names differ in notional or recovery. "
             "Make them equal, or price a tranche."
         )
-    _BASKET.charge(names=pool.size)
+    BASKET.charge(names=pool.size)
     swap = legs(maturity, market)
     distribution = model.count_distribution(swap.times)
     triggered, waiting = (

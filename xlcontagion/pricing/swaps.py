@@ -16,7 +16,7 @@ from xlcontagion.market.legs import BP
 from xlcontagion.market.schedules import Maturity
 from xlcontagion.market.terms import Market
 from xlcontagion.modelling.base import Model
-from xlcontagion.modelling.losses import amounts, expected_losses, loss_distribution
+from xlcontagion.modelling.losses import amounts, expected_losses, loss_distribution, recovery_decay
 from xlcontagion.numerics.arrays import Array, first_true
 from xlcontagion.numerics.stop_losses import LARGE_POOL
 from xlcontagion.portfolio.amounts import Amount, Amounts
@@ -121,6 +121,9 @@ class Book:
     def __init__(self, instruments: Sequence[Instrument], market: Market) -> None:
         self.instruments, self.market = tuple(instruments), market
         _SCHEDULES.charge(instruments=len(instruments), maturities=len({i.maturity for i in instruments}))
+        limits.reserve(
+            4 * len(instruments) * len(instruments[0].legs(market).times), "these instruments at all their dates"
+        )
         legs = [instrument.legs(market) for instrument in instruments]
         distinct = {id(leg): np.round(leg.times, 12) for leg in legs}
         self.times: Array = np.array(sorted({time for times in distinct.values() for time in times.tolist()}))
@@ -232,7 +235,9 @@ class Book:
 
     def price(self, model: Model) -> Prices:
         self._refuse_single_names(model.source)
-        loss, recovered = amounts(model)
+        # Falling recoveries are settled on a distribution or two, and then need one at every date.
+        with limits.first_of(len(self.times) / 2 if recovery_decay(model) and not model.dynamic else 1, "these prices"):
+            loss, recovered = amounts(model)
         lost, batches = _expected_shares(model, self.times, loss, self.attach, self.detach)
         prices = Prices(self, lost, 1 - lost, None if batches is None else Prices(self, batches, 1 - batches))
         if not np.any(self.written_down & (self.detach > 1 - recovered.most)):

@@ -10,6 +10,8 @@ import numpy as np
 from xlcontagion import limits
 from xlcontagion.cache import Cache, digest
 from xlcontagion.errors import InputError, suggest
+from xlcontagion.modelling.build import quicker_ways
+from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.remarks import collected, report
 from xlcontagion.sheet.broadcasting import Layout, read_one_by_one
@@ -98,7 +100,15 @@ def _run(function: Function, grids: Sequence[Grid]) -> Result:
         else:
             values[name] = argument.read(grid, name)
     layout = Layout(ranged)
-    result = layout.run_in_groups(function.run, values, several) if several else function.run(**values, **layout.flat)
+    try:
+        result = (
+            layout.run_in_groups(function.run, values, several) if several else function.run(**values, **layout.flat)
+        )
+    except limits.TooMuchWorkError as error:
+        remedies = (text for value in values.values() if isinstance(value, Spec) for text in quicker_ways(value))
+        raise type(error)(
+            " ".join([str(error), *dict.fromkeys(text for text in remedies if text not in str(error))])
+        ) from None
     if isinstance(result, list):
         return to_rows(result)
     return layout.arrange(result) if ranged else to_cell(result)

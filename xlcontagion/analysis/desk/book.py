@@ -21,7 +21,6 @@ from xlcontagion.numerics.arrays import Array, Mask
 from xlcontagion.pricing.swaps import Book, Prices
 from xlcontagion.remarks import Remark, note, warning
 
-_GOLDEN = 0.6180339887498949
 _UNMOVED = 1e-10  # of a position's notional
 _INDEX_LEVELS = ("index_spread_bp", "forward_scales")
 _NOT_THE_INDEX = warning(
@@ -76,11 +75,9 @@ class Desk:
 
     def run_all(self, scenarios: Sequence[Scenario]) -> list[Outcome]:
         """A scenario that fails has its reason in its remarks, and spoils no other."""
-        # Rows are taken from all over the table, so that the first few are a fair sample of the work to come.
-        scattered = sorted(range(len(scenarios)), key=lambda row: row * _GOLDEN % 1)
         missing = np.full(len(self.book.instruments), np.nan)
         outcomes: dict[Scenario, Outcome] = {}
-        for scenario in limits.steps(list(dict.fromkeys(scenarios[row] for row in scattered)), "scenarios"):
+        for scenario in limits.steps(list(dict.fromkeys(limits.scattered(scenarios))), "scenarios"):
             outcome = result_or_refusal(self._explained, scenario)
             if isinstance(outcome, InputError):
                 outcome = Outcome(missing, missing, missing, missing, [[]] * len(missing), [note(f"Failed: {outcome}")])

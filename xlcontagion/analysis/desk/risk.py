@@ -26,6 +26,7 @@ from xlcontagion.pricing.swaps import Book, Prices, index_spread_bp
 from xlcontagion.remarks import Remark, note
 
 _FEW_NAMES = 30
+_FEWEST_PRICINGS = 4
 SIMULATED_BUMP = 10.0  # a bump of one would be lost in a simulation's noise
 
 
@@ -40,7 +41,8 @@ class Risks(NamedTuple):
 
 def risks(pools: Pools, book: Book, skews: Sequence[Skew] | None = None) -> Risks:
     model, count = pools.portfolio, len(book.instruments)
-    desk = Desk(pools, Book([*book.instruments, *_hedges(pools.quoted, book)], book.market), skews=skews)
+    with limits.first_of(_FEWEST_PRICINGS, "the risks"):
+        desk = Desk(pools, Book([*book.instruments, *_hedges(pools.quoted, book)], book.market), skews=skews)
     size = bump_size(model)
     simulated = note(f"Simulated: each bump is {size:.3g} times as large, made both ways, and scaled back.")
     remarks = [simulated] if model.paths else []

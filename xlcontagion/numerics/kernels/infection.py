@@ -11,7 +11,7 @@ from xlcontagion.numerics.arrays import Array, Indices, all_equal, distinct_colu
 from xlcontagion.numerics.distributions import binomial, binomial_mixture, convolved, log_complement, safe_log
 from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid
-from xlcontagion.numerics.mixtures import case_runs
+from xlcontagion.numerics.mixtures import factor_cases
 from xlcontagion.numerics.recursion import independent_distributions
 
 _SECTOR = Cost("a sector's recursion", steps=3e-5, cells=9e-9)
@@ -19,6 +19,7 @@ _COUNTS = Cost("a sector's direct defaults", steps=5e-6, cells=1.5e-9)
 _JOIN = Cost("adding up the sectors", call=1e-4, points=1.5e-8)
 _NEGLIGIBLE = 1e-20  # probabilities left out where the weights or the infection rates differ
 NEGLIGIBLE_IN_A_STATE = 1e-15  # the same under a factor, whose sectors are joined with about this much rounding
+_FEWEST_CELLS = 100  # for each step of each name, and each cube of a deviation; it is usually ten times that
 _IN_CACHE = 60_000
 _AT_ONCE = 1_500_000
 
@@ -46,19 +47,40 @@ def infection_distribution(
         ]
         return reduce(_added, [distribution for same in each for distribution in same])
     total, columns = np.zeros((dates, grid.size)), 1 if factor.finds_equal(direct) else size
-    for masses, date_of, conditional in case_runs(factor, direct[:, :columns], size):
-        conditional = np.broadcast_to(conditional, (size, len(masses)))
-        likely = np.flatnonzero(masses > NEGLIGIBLE_IN_A_STATE)
-        runs = np.array_split(likely, 1 + len(likely) * grid.size // _AT_ONCE)
-        for some in limits.steps([run for run in runs if run.size], "runs of states"):
-            least, rates = NEGLIGIBLE_IN_A_STATE / masses[some], infection[date_of[some]].T
+    cases = factor_cases(
+        factor.of(slice(columns)), direct[:, :columns], np.ones(columns), None if columns == size else size
+    )
+    likely = np.flatnonzero(cases.masses > NEGLIGIBLE_IN_A_STATE)
+    runs = np.array_split(
+        likely[np.argsort(cases.severity[likely], kind="stable")], 1 + len(likely) * max(grid.size, size) // _AT_ONCE
+    )
+    for place, run in enumerate(limits.steps(limits.scattered(runs), "runs of states")):
+        some = np.sort(run)
+        masses, date_of = cases.masses[some], cases.date_of[some]
+        conditional = np.broadcast_to(cases.probabilities(some), (size, len(some)))
+        least, rates = NEGLIGIBLE_IN_A_STATE / masses, infection[date_of].T
+        with limits.first_of(1 if place else max(0.6 * len(runs), 1), "these sectors in every state"):
             parts = [
-                (sector_distribution(conditional[names][:, some], rates[names], grid.of(names), least), n)
-                for names, n in kinds
+                (sector_distribution(conditional[names], rates[names], grid.of(names), least), repeats)
+                for names, repeats in limits.steps(kinds, "sectors")
             ]
-            joined = _joined(parts, (np.arange(dates)[:, None] == date_of[some]) * masses[some])
-            total[:, : joined.shape[1]] += joined
+        joined = _joined(parts, (np.arange(dates)[:, None] == date_of) * masses)
+        total[:, : joined.shape[1]] += joined
     return total
+
+
+def foresee_sectors(marginals: Array, sectors: Sequence[Indices], grid: LossGrid, states: float) -> None:
+    """Refuse sectors that are far too much work, from the names' default probabilities alone.
+
+    The counts of direct defaults, the counts so far and the losses each span a few deviations of the defaults.
+    """
+    cells: dict[bytes, float] = {}  # alike sectors are solved once, and a sector's commonest names together
+    for names in sectors:
+        own, weights = marginals[:, names], (grid.steps + grid.spills)[names]
+        passes = len(names) - distinct_columns(own[-1], weights)[2].max()
+        cubes = np.sum(np.sum(own * (1 - own), axis=1) ** 1.5)
+        cells[np.append(own[-1], weights).tobytes()] = float(_FEWEST_CELLS * passes * weights.mean() * cubes)
+    limits.foresee(_SECTOR.seconds(steps=0, cells=sum(cells.values()) * states), "these sectors of unequal names")
 
 
 def _added(first: Array, second: Array) -> Array:

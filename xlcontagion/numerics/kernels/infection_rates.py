@@ -1,12 +1,24 @@
 """The infection rates at which every name of a sector keeps its default probability. Arrays are by date and name."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from xlcontagion import limits
 from xlcontagion.numerics.arrays import Array, Indices, distinct_columns
 from xlcontagion.numerics.direct_levels import AVERAGING, CLOSE, FactorAverage, date_runs
-from xlcontagion.numerics.factor import Factor
+from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.kernels.infection import count_distributions, log_escape
 from xlcontagion.numerics.roots import bracketed_roots
+
+_FEWEST_STEPS = 12
+
+
+def foresee_rates(factor: Factor, targets: Sequence[Array]) -> None:
+    """Refuse sectors, with these probabilities by date and name, whose rates are far too much work."""
+    terms = sum(len(own) * own.shape[1] * len(np.unique(own[-1])) for own in targets if own.shape[1] > 100)
+    states = 1 if isinstance(factor, NoFactor) else 80
+    limits.foresee(AVERAGING.seconds(probabilities=terms * states * _FEWEST_STEPS / 500), AVERAGING.what)
 
 
 def infection_rates(factor: Factor, target: Array, direct: Array) -> Array:

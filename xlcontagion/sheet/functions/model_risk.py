@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from xlcontagion import limits
 from xlcontagion.analysis.bounds import spread_bounds_bp
 from xlcontagion.analysis.comparison import equivalent, on_one_pool, tranche_loss
 from xlcontagion.market.instruments import check_tranche
@@ -71,7 +72,7 @@ def xc_equivalent(
     """
     spec, values = model.on(portfolio), []
     column = shock_column(parameter, spec)
-    for low, high, years in zip(attach.tolist(), detach.tolist(), horizon.tolist(), strict=True):
+    for low, high, years in limits.steps(np.column_stack([attach, detach, horizon]).tolist(), "tranches"):
         check_tranche(low, high)
         loss_of = partial(tranche_loss, attach=low, detach=high, horizon=years)
         wanted = target if isinstance(target, float) else loss_of(model_for(target, portfolio, years))

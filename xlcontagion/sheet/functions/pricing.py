@@ -13,7 +13,7 @@ from xlcontagion.modelling.spec import Spec
 from xlcontagion.numerics.arrays import Array
 from xlcontagion.numerics.distributions import batch_error
 from xlcontagion.portfolio.holdings import Portfolio
-from xlcontagion.pricing.baskets import nth_spread_bp
+from xlcontagion.pricing.baskets import BASKET, nth_spread_bp
 from xlcontagion.pricing.noise import rare_outcomes, rarely_hit
 from xlcontagion.pricing.swaps import Prices, fair_spreads
 from xlcontagion.remarks import note, note_cell, report
@@ -37,12 +37,13 @@ from xlcontagion.sheet.cells.grids import Grid, table
 from xlcontagion.sheet.declarations import Argument, worksheet_function
 from xlcontagion.sheet.functions import samples
 
-_TRANCHES = Cost("these tranches", tranches=2e-5)
+_TRANCHES = Cost("these tranches", tranches=7e-5)
 TOPIC = "Pricing"
 
 
 def tranches(attach: Array, detach: Array, maturity: Array, coupons: Array | None = None) -> list[Instrument]:
     _TRANCHES.charge(tranches=len(attach))
+    limits.reserve(4 * len(attach) * len(np.unique(maturity)), "these tranches at all their maturities")
     running = [None] * len(attach) if coupons is None else coupons.tolist()
     rows = zip(maturities(maturity), attach.tolist(), detach.tolist(), running, strict=True)
     return [Instrument(when, low, high, running_bp=coupon) for when, low, high, coupon in rows]
@@ -155,12 +156,12 @@ def xc_nth_spread(
     Names may differ in risk, but not in notional or recovery. Premium accrues to the default under any terms.
     """
     market = market_of(rate, terms)
+    limits.foresee(BASKET.seconds(names=1) * len(rank), BASKET.what)
     ends = [schedule(when, terms).edges[-1] for when in set(maturities(maturity))]
     built = model_for(model, portfolio, ends, market)
     if built.paths:
         report(
             *rare_outcomes(built.count_distribution(min(ends)).probabilities[0, int(rank.max()) :].sum(), built.paths)
         )
-    return np.array(
-        [nth_spread_bp(built, int(n), when, market) for n, when in zip(rank, maturities(maturity), strict=True)]
-    )
+    baskets = list(zip(rank, maturities(maturity), strict=True))
+    return np.array([nth_spread_bp(built, int(n), when, market) for n, when in baskets])
