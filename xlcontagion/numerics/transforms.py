@@ -75,7 +75,7 @@ def spectrum(probabilities: Array, grid: LossGrid, depth: float, margin: int = 0
         if found:
             values *= fft.rfft(found.distributions(), length)[:, kept]
         turns = np.outer(low - (found.low if found else 0), kept) % length
-        found, done = Spectrum(low, length, kept, values * np.exp(2j * np.pi / length * turns)), count
+        found, done = Spectrum(low, length, kept, values * _roots(length)[turns].conj()), count
     assert found is not None
     return found
 
@@ -102,9 +102,14 @@ def live_frequencies(probabilities: Array, grid: LossGrid, length: int, depth: f
     return np.flatnonzero(least.sum() - np.fft.rfft(by_step).real < depth)
 
 
+def _roots(length: int) -> Array:
+    angles = 2 * np.pi / length * np.arange(length)
+    return np.cos(angles) - 1j * np.sin(angles)  # wine, on which the add-in is tested, has no complex exponential
+
+
 def _moves(grid: LossGrid, kept: Indices, length: int, most: int) -> Iterator[tuple[slice, Array]]:
     """Runs of at `most` so many names, with the z of each name's transform 1 + p z, by name and frequency."""
-    roots = np.exp(-2j * np.pi / length * np.arange(length))
+    roots = _roots(length)
     for first in range(0, len(grid.steps), most):
         some = slice(first, first + most)
         shifts = roots[np.outer(grid.steps[some], kept) % length]

@@ -11,6 +11,7 @@ from tests.hosts.excel import samples, wine
 from tests.hosts.excel.com import error_cell
 from tests.hosts.validation import faults
 from xlcontagion import cli
+from xlcontagion.hosts.excel.commands import BLOCKED
 from xlcontagion.hosts.workbook import read_sheets
 from xlcontagion.sheet.declarations import functions
 
@@ -55,7 +56,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def seen(windows, folder):
     status, text = command(windows, "install")
-    assert status == 0, text
+    assert status == BLOCKED, text  # there is no Excel
     (folder / "xlwings.py").write_text("raise SystemExit('a file in the current folder was imported')")
     done = windows.python(f"Z:{Path(__file__).with_name('under_wine.py')}", cwd=folder)
     assert done.returncode == 0, done.stderr
@@ -142,7 +143,7 @@ with open(install.addin_path(), "rb"):  # Windows then refuses to replace or del
 def test_install_doctor_and_uninstall(windows):
     for _ in range(2):
         status, text = command(windows, "install")
-        assert status == 0, text
+        assert status == BLOCKED, text
     (folder,) = (wine.CACHE / "prefix" / "drive_c" / "users").glob("*/AppData/Roaming/Microsoft/Excel/XLSTART")
     installed = (folder / "xlcontagion.xlam").read_bytes()
 

@@ -305,7 +305,13 @@ def _sizing_page(book: Template) -> None:
     page.table("J5", "The sized stack", MOST_NOTES, columns, show="sized_stack")
     axes = Axis("Note", GENERAL), Axis("Currency (millions)", "#,##0,,", low=0)
     page.chart("J19:P33", Chart("Balances", "column", "sized_names", ["sized_balances"], *axes))
-    page.lines("Using it", ["Each size is on the edge of its rating. Round it down, and type it on the Deal sheet."])
+    page.lines(
+        "Using it",
+        [
+            "Each size is on the edge of its rating. Round it down, type it on the Deal sheet, and check the "
+            "ratings and OC cushions."
+        ],
+    )
     remarks = page.box(page.heading(None, "Remarks on each note", len(widths)), MOST_NOTES, 2)
     page.array(remarks, parts.pick(rated, "name, note", MOST_NOTES), [TEXT], "note")
 

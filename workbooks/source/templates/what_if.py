@@ -221,9 +221,7 @@ def _skew_page(book: Template) -> str:
         "Optional. With a skew and a gaussian model, risk and scenarios use base correlation. The heat map does not."
     )
     page = book.page("Skew", "Base correlations", subtitle, [110] * 8, long=True)
-    area = page.box(
-        page.heading("B4", "Paste a table with the headers detach and base, and perhaps maturity", 3), 41, 3
-    )
+    area = page.box(page.heading("B4", "Paste detach, base and perhaps maturity", 3), 41, 3)
     book.define("skew", page.fill(area, [], "input", [GENERAL]))
     return parts.overflow(area, "skew")
 

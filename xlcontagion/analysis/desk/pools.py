@@ -1,7 +1,7 @@
 """The pools that positions are on, each under the same dependence: the portfolio, the index, and single names."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from xlcontagion.errors import InputError, listing, suggest
@@ -62,6 +62,13 @@ class Pools:
                 if self.index:
                     raise InputError(text)
                 yield warning(f"{text} It is valued on the one pool that is given.")
+        if self.index and (fitted := self.portfolio.spec.fitted):
+            unsaid = [each for each in positions if each.kind == "tranche" and not each.underlying]
+            if alike := [each.label for each in unsaid if replace(each, name="").label in fitted.quoted]:
+                yield warning(
+                    f"{listing(alike, 3)} is valued on the portfolio, but is also a quoted tranche of the index. Put "
+                    "index or portfolio in an underlying column."
+                )
         on_index = [each.label for each in positions if each.is_on_index and each.notional]
         is_mixed = any(each.underlying == INDEX for each in positions) and len(on_index) < len(positions)
         if on_index and not self.index and (is_another_pool(self.portfolio) or is_mixed):

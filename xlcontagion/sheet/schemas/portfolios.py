@@ -363,7 +363,7 @@ _FIELDS = (
         "repayment",
         "For a risk transfer: `bullet`, or `linear` to zero",
         _one_of(_REPAYMENTS),
-        "repayment type, amortisation type, amortization type, repayment profile",
+        "repayment type, amortisation type, amortization type, repayment profile, amortisation, amortization",
     ),
     Field(
         "sales",
