@@ -106,3 +106,19 @@ def test_one_name_ten_thousand_times_the_others_is_priced(keys):
     loans = [["notional", "pd"], [1e4, 0.05], *[[1, 0.05]] * 124]
     assert call("XC_TRANCHE_LOSS", model, 0.1, 0.2, 5, loans) == pytest.approx(0.05)
     assert keyed(call("XC_LOSS_STATS", model, 5, 0.9, loans))["mean"][0] == pytest.approx(0.03)
+
+
+def test_a_large_sector_with_no_infection_is_the_copula():
+    models = {"model": "infectious", "infection": 0}, {"model": "gaussian"}
+    ours, copula = (
+        call("XC_TRANCHE_LOSS", model | {"correlation": 0}, 0.05, 0.1, 5, tape(5_000, 1)) for model in models
+    )
+    assert ours == pytest.approx(copula)
+
+
+def test_no_name_contributes_more_than_its_whole_loss():
+    loans = tape(40)
+    loans[1][1], loans[2][3] = 30.3, 0.999
+    found = call("XC_CONTRIBUTIONS", {"model": "gaussian", "correlation": 0.6}, 5, 0.9999, loans)
+    par, recovery, _ = np.array([row[1:] for row in loans[1:]]).T
+    assert 0.999 < max(column(found, "expected_shortfall") / (par * (1 - recovery) / par.sum())) < 1 + 1e-12

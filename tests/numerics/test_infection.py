@@ -10,6 +10,7 @@ from xlcontagion.numerics.grids import LossGrid, loss_grid
 from xlcontagion.numerics.kernels.infection import infection_distribution
 from xlcontagion.numerics.kernels.sector_effects import sector_payoffs_on_default
 from xlcontagion.numerics.kernels.smooth_infection import smooth_sum
+from xlcontagion.sheet import call
 
 
 def by_enumeration(direct, infection, steps):
@@ -64,3 +65,13 @@ def test_its_payoffs_on_default_are_those_of_each_sector_in_full():
     exact = sector_payoffs_on_default(NoFactor(), np.array([[direct], [rates]]), sectors, tail[None], grid)
     assert exact.min() > 1e-4
     assert smooth_sum(direct, rates, sectors, grid).payoffs_on_default(tail) == pytest.approx(exact, abs=1e-10)
+
+
+@pytest.mark.parametrize("infection", [0.9, 0.99, 1.0])
+def test_sectors_that_fall_whole_are_not_smoothed_over(infection):
+    sectors, grid = np.split(np.arange(3_200), 100), loss_grid(np.append(2.0, np.ones(3_199)) / 2)
+    direct, rates = np.full(3_200, 0.03), np.full(3_200, infection)
+    exact = infection_distribution(NoFactor(), direct[None], rates[None], sectors, grid)[0]
+    block = {"model": "infectious", "infection": infection, "direct_pd": 0.03, "recovery": 0}
+    loans = [["industry", "notional"], *([f"S{name // 32}", 1 + (name == 0)] for name in range(3_200))]
+    assert [row[1] for row in call("XC_LOSS_DIST", block, 5, loans)[1:]] == pytest.approx(exact, abs=1e-11)

@@ -85,3 +85,9 @@ def test_nor_does_it_smooth_over_the_steps_of_like_loans(correlation, sizes):
     marginals[:, np.tile(sizes, 10) == 3] /= 100 if 5 in sizes else 1  # the odd sizes may be those that never default
     points = np.add.outer([0.02, 0.039, 0.1003, 0.11], [0, 0.0001, 0.001]).ravel()
     assert tranche_errors(GaussianFactor(correlation), marginals, np.tile(sizes, 10) * 1.0, points).max() < 1e-9
+
+
+def test_nor_the_equity_of_safe_loans_of_widely_differing_size():
+    random = np.random.default_rng(4)
+    marginals, weights = marginals_of(random, 300, 0.002, times=(1, 5)), random.lognormal(0, 1.5, 300)
+    assert tranche_errors(GaussianFactor(0.6), marginals, weights, np.array([0, 0.01, 0.03])).max() < 1e-9

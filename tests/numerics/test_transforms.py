@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from xlcontagion.numerics import transforms
 from xlcontagion.numerics.grids import LossGrid
+from xlcontagion.numerics.name_effects import screened_gains
 
 SIZES = {
     "equal": lambda random, count: np.ones(count),
@@ -56,7 +57,7 @@ def test_a_names_gain_is_that_of_setting_its_fate(seed, count, sizes, level):
     points, mean = np.arange(grid.size), (grid.steps + grid.spills) @ probabilities[:, 1]
     payoffs = np.array([np.maximum(mean - points, 0) / (mean + 1), points <= mean, 1 - points / grid.size])
     payoffs[:2, int(mean) + 1 :] = 0
-    gains, on_survival = transforms.gains(probabilities, payoffs, np.arange(3), grid, 30.0)
+    gains, on_survival = screened_gains(probabilities, payoffs, np.arange(3), grid, 30.0)
     for case, name in [(0, 0), (1, 1), (0, 2), (1, count - 1), (2, count // 2)]:
         survives, defaults = (
             convolved(np.where(np.arange(count) == name, fate, probabilities[:, case]), grid) @ payoffs[case]

@@ -91,7 +91,7 @@ def test_a_range_that_is_far_too_large(name):
 
 def test_falling_recoveries_on_a_large_pool_name_the_remedies():
     said = refusal(
-        "XC_TRANCHE_SPREAD", example("XC_TRANCHE_SPREAD") | {"model": DECAYING, "maturity": 30, "portfolio": loans()}
+        "XC_TRANCHE_SPREAD", example("XC_TRANCHE_SPREAD") | {"model": DECAYING, "maturity": 100, "portfolio": loans()}
     )
     assert ("large_pool" in said, "Without recovery_decay" in said) == (True, True)
 

@@ -49,16 +49,15 @@ def shortfall_contributions(model: Model, horizon: float, confidence: float) -> 
 
 
 def _within_par(model: Model, shares: Array) -> Array:
-    """Falling recoveries scale every name's loss alike, which can take one with a low recovery past its par."""
-    par, total = model.pool.notional, shares.sum()
-    if not recovery_decay(model) or all_equal(recovery_rates(model)):
-        return shares
-    report(
-        warning(
-            "recovery_decay lowers the pool's mean recovery, and not each name's own. The extra loss is shared in "
-            "proportion, up to each name's par, so these contributions are rough."
+    """Scaling the shares to their total can take a name past its whole loss; or, where recoveries fall, its par."""
+    par, total = model.pool.notional if recovery_decay(model) else amounts(model).loss.weights, shares.sum()
+    if recovery_decay(model) and not all_equal(recovery_rates(model)):
+        report(
+            warning(
+                "recovery_decay lowers the pool's mean recovery, and not each name's own. The extra loss is shared in "
+                "proportion, up to each name's par, so these contributions are rough."
+            )
         )
-    )
     scale = (
         bracketed_root(lambda x: float(np.minimum(x * shares, par).sum() - total), 1.0, 1e3)
         if any(shares > par)

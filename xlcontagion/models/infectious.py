@@ -131,7 +131,7 @@ class Infectious(DirectDefaults, SectorModel):
             direct, _ = direct_by_share(factor.of(names), own, share[names], np.ones(len(names)))
             return np.array([direct, infection_rates(factor.of(names), own, direct)])
 
-        foresee_rates(factor, [target[:, names] for names in self.sectors])
+        foresee_rates(factor, [target[:, names] for names in self._infected_sectors])
         direct, rates = self._by_sector(solve, target, share, *factor.history)
         return direct, rates
 
@@ -172,7 +172,12 @@ class Infectious(DirectDefaults, SectorModel):
             return
         if has_factor or max(map(len, self.sectors)) >= self.pool.size / 4:
             states = self.pool.size**0.5 if has_factor else 1
-            foresee_sectors(self.pool.default_probability(times), self.sectors, grid, states)
+            foresee_sectors(self.pool.default_probability(times), self._infected_sectors, grid, states)
+
+    @property
+    def _infected_sectors(self) -> list[Indices]:
+        contagion = np.asarray(self.per_name(self.rate_key) if self.share is None else self.share)
+        return [names for names in self.sectors if contagion[names].any()]
 
     def _may_be_smooth(self, grid: LossGrid, rates: Array, times: Array) -> bool:
         """Whether the sectors are many and large, with no closed form."""

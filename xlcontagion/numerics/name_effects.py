@@ -80,7 +80,7 @@ def gains_in_runs(
     size, points = len(grid.steps), payoffs.shape[1]
     if size >= transforms.MANY_NAMES:
         for some in limits.steps(cases.runs(4 * size), "runs of the factor's states", may_stop=True):
-            yield some, partial(transforms.gains, payoffs=payoffs, date_of=cases.date_of[some], grid=grid, depth=_DEPTH)
+            yield some, partial(screened_gains, payoffs=payoffs, date_of=cases.date_of[some], grid=grid, depth=_DEPTH)
         return
     runs, work = cases.runs(size * points), passes * size * len(cases.masses)
     _GAINS.charge(probabilities=work, points=work * points, passes=passes * size * len(runs))
@@ -91,6 +91,36 @@ def gains_in_runs(
             some,
             partial(_gains, payoffs=payoffs[cases.date_of[some]].T, grid=grid, forward=forward[..., : len(some)]),
         )
+
+
+def screened_gains(
+    probabilities: Array, payoffs: Array, date_of: Indices, grid: LossGrid, depth: float
+) -> tuple[Array, Array]:
+    """`_gains` for many names. A case that meets no bend in its date's payoffs needs only its mean."""
+    weights, points, padded = grid.steps + grid.spills, payoffs.shape[1], np.pad(payoffs, ((0, 0), (0, 2)))
+    is_bent = np.abs(np.diff(padded, 2)) > 1e-11 * np.abs(payoffs).max()
+    bends_before = np.pad(np.cumsum(is_bent, axis=1), ((0, 0), (2, 0)))
+    ends = transforms.windows(probabilities, grid, depth, int(grid.reaches.max()))
+    low, high = (np.minimum(end, points + 1) for end in ends)
+    slopes = (padded[date_of, high] - padded[date_of, low]) / np.maximum(high - low, 1)
+    gains, means = np.outer(weights, slopes), padded[date_of, low] + slopes * (weights @ probabilities - low)
+    bent = np.flatnonzero(bends_before[date_of, high] > bends_before[date_of, low])
+    bent, rough = bent[np.argsort((weights @ probabilities)[bent], kind="stable")], []
+    for first in range(0, len(bent), transforms.TOGETHER):
+        some = bent[first : first + transforms.TOGETHER]
+        own = probabilities[:, some]
+        if len(own) * points < _AT_ONCE and 2 * transforms.frequencies_needed(own, grid, depth) > points + 50:
+            rough += some.tolist()
+        else:
+            gains[:, some], means[some] = transforms.gains(own, padded[date_of[some]], grid, depth)
+    on_survival, together = means - probabilities * gains, max(2 * _AT_ONCE // (len(weights) * points), 1)
+    forward = np.empty((len(weights), points, min(together, len(rough))))
+    for first in range(0, len(rough), together):
+        some = np.array(rough[first : first + together])
+        own = probabilities[:, some]
+        _GAINS.charge(probabilities=own.size, points=own.size * points, passes=len(own))
+        gains[:, some], on_survival[:, some] = _gains(own, payoffs[date_of[some]].T, grid, forward[..., : len(some)])
+    return gains, on_survival
 
 
 def _gains(probabilities: Array, payoffs: Array, grid: LossGrid, forward: Array) -> tuple[Array, Array]:
@@ -124,5 +154,5 @@ def payoffs_on_default(masses: Array, probabilities: Array, payoffs: Array, grid
     """For a run of cases at one date: the expected payoff over the outcomes in which each name defaults."""
     likely = np.flatnonzero(masses > 1e-18)
     own = probabilities[:, likely]
-    gains, on_survival = transforms.gains(own, payoffs[None], 0 * likely, grid, _TAIL_DEPTH)
+    gains, on_survival = screened_gains(own, payoffs[None], 0 * likely, grid, _TAIL_DEPTH)
     return (own * (gains + on_survival)) @ masses[likely]

@@ -71,6 +71,12 @@ class Cases(NamedTuple):
     probabilities: Callable[[Indices], Array]
     sums: Callable[[Array], Array] | None = None
 
+    def only(self, some: Indices) -> "Cases":
+        """These cases, in rising order."""
+        return Cases(
+            self.masses[some], self.date_of[some], self.severity[some], lambda run: self.probabilities(some[run])
+        )
+
 
 def mixed_distributions(
     cases: Cases, dates: int, grid: LossGrid, floor: float = 1e-20, points: int | None = None
@@ -83,6 +89,10 @@ def mixed_distributions(
     points = grid.size if points is None else points
     if len(grid.steps) >= transforms.MANY_NAMES and floor >= _ROUNDING:
         return _by_transforms(cases, dates, grid, floor, points)
+    return _name_by_name(cases, dates, grid, floor, points)
+
+
+def _name_by_name(cases: Cases, dates: int, grid: LossGrid, floor: float, points: int) -> Array:
     limits.charge(_seconds(len(grid.steps), len(cases.masses), grid, points), _RECURSION.what)
     total, batches = np.zeros((dates, points)), _batches(grid, _BATCH)
     order = np.argsort(cases.severity, kind="stable")
@@ -102,13 +112,18 @@ def _by_transforms(cases: Cases, dates: int, grid: LossGrid, floor: float, point
     total, order = np.zeros((dates, points)), np.argsort(cases.severity, kind="stable")
     order = order[cases.masses[order] > floor]
     runs = [np.sort(order[first : first + transforms.TOGETHER]) for first in range(0, len(order), transforms.TOGETHER)]
+    rough: list[int] = []
     for some in limits.steps(limits.scattered(runs), "runs of the factor's states"):
-        found = transforms.spectrum(cases.probabilities(some), grid, transforms.depth_for(cases.masses[some], floor))
+        own, depth = cases.probabilities(some), transforms.depth_for(cases.masses[some], floor)
+        if points < grid.size / 4 and transforms.frequencies_needed(own, grid, depth) > 2 * points + 60:
+            rough += some.tolist()
+            continue
+        found = transforms.spectrum(own, grid, depth)
         rows = found.distributions()
         rows[rows < -2 * rows.min(axis=1, keepdims=True)] = 0  # rounding, which would fill the far tail
         for date, mass, low, row in zip(cases.date_of[some], cases.masses[some], found.low, rows, strict=True):
             total[date, low : low + len(row)] += mass * row[: max(points - low, 0)]
-    return total
+    return total + _name_by_name(cases.only(np.sort(rough)), dates, grid, floor, points) if rough else total
 
 
 def _seconds(names: int, cases: int, grid: LossGrid, points: int) -> float:

@@ -43,7 +43,7 @@ def mixed_stop_losses(cases: Cases, dates: int, grid: LossGrid, strikes: Array) 
     if rest.size:
         # Above a strike is the mean, less the strike, plus the shortfall below it: only the lower part is needed.
         by_case[np.ix_(rest, counted)] = mean[rest, None] - strikes[counted]
-        some = Cases(cases.masses[rest], cases.date_of[rest], mean[rest], lambda run: cases.probabilities(rest[run]))
+        some = cases._replace(severity=mean).only(rest)
         lower = mixed_distributions(some, dates, grid, 1e-16, min(int(strikes[counted].max()) + 1, grid.size))
         total[:, counted] = lower @ np.maximum(strikes[counted] - np.arange(lower.shape[1])[:, None], 0.0)
     return total + ((np.arange(dates)[:, None] == cases.date_of) * cases.masses) @ by_case

@@ -80,6 +80,12 @@ def spectrum(probabilities: Array, grid: LossGrid, depth: float, margin: int = 0
     return found
 
 
+def frequencies_needed(probabilities: Array, grid: LossGrid, depth: float) -> int:
+    """Where few names default, the sum is not smooth, and this may be more than the points that are wanted of it."""
+    low, high = windows(probabilities, grid, depth)
+    return len(live_frequencies(probabilities, grid, _odd_length(int((high - low).max()) + 1), depth))
+
+
 def _tiers(reaches: Indices) -> list[int]:
     """How many of the names, smallest first, each tier ends at."""
     ends = [len(reaches)]
@@ -138,31 +144,19 @@ def _over_subsets(figures: Array) -> Array:
     return products
 
 
-def gains(probabilities: Array, payoffs: Array, date_of: Indices, grid: LossGrid, depth: float) -> tuple[Array, Array]:
-    """By name and case: what the name's default adds to the expected payoff, and that payoff if it survives.
+def gains(probabilities: Array, payoffs: Array, grid: LossGrid, depth: float) -> tuple[Array, Array]:
+    """By name and case, what the name's default adds to the expected payoff; and by case, that payoff.
 
-    `payoffs[date, point]` are zero beyond their last point. A case that meets no bend in them needs no transform.
+    `payoffs[case, point]` stay at their last value beyond their last point.
     """
     from scipy import fft
 
-    weights, margin = grid.steps + grid.spills, int(grid.reaches.max())
-    padded = np.pad(payoffs, ((0, 0), (0, 2)))
-    is_bent = np.abs(np.diff(padded, 2)) > 1e-11 * np.abs(payoffs).max()
-    bends_before = np.pad(np.cumsum(is_bent, axis=1), ((0, 0), (2, 0)))
-    low, high = (np.minimum(end, payoffs.shape[1] + 1) for end in windows(probabilities, grid, depth, margin))
-    slopes = (padded[date_of, high] - padded[date_of, low]) / np.maximum(high - low, 1)
-    added, means = np.outer(weights, slopes), padded[date_of, low] + slopes * (weights @ probabilities - low)
-    bent = np.flatnonzero(bends_before[date_of, high] > bends_before[date_of, low])
-    bent = bent[np.argsort((low + high)[bent], kind="stable")]
-    for some in np.array_split(bent, 1 + len(bent) // TOGETHER) if bent.size else ():
-        own = probabilities[:, some]
-        found = spectrum(own, grid, depth, margin)
-        points = np.minimum(found.low[:, None] + np.arange(found.length), payoffs.shape[1])
-        paid = fft.rfft(padded[date_of[some, None], points])[:, found.kept].conj()
-        paid *= found.values * np.where(found.kept, 2, 1) / found.length
-        means[some] = paid.real.sum(axis=1)
-        _GAINS.charge(terms=own.size * len(found.kept))
-        for names, moves in _moves(grid, found.kept, found.length, 1 + _IN_CACHE // paid.size):
-            others = paid / (1 + own[names, :, None] * moves[:, None])
-            added[names, some] = (others.view(float) @ moves.conj().view(float)[..., None])[..., 0]
-    return added, means - probabilities * added
+    found, added = spectrum(probabilities, grid, depth, int(grid.reaches.max())), np.empty(probabilities.shape)
+    points = np.minimum(found.low[:, None] + np.arange(found.length), payoffs.shape[1] - 1)
+    paid = fft.rfft(np.take_along_axis(payoffs, points, axis=1))[:, found.kept].conj()
+    paid *= found.values * np.where(found.kept, 2, 1) / found.length
+    _GAINS.charge(terms=probabilities.size * len(found.kept))
+    for names, moves in _moves(grid, found.kept, found.length, 1 + _IN_CACHE // paid.size):
+        others = paid / (1 + probabilities[names, :, None] * moves[:, None])
+        added[names] = (others.view(float) @ moves.conj().view(float)[..., None])[..., 0]
+    return added, paid.real.sum(axis=1)

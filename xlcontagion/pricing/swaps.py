@@ -236,7 +236,9 @@ class Book:
     def price(self, model: Model) -> Prices:
         self._refuse_single_names(model.source)
         # Falling recoveries are settled on a distribution or two, and then need one at every date.
-        with limits.first_of(len(self.times) / 2 if recovery_decay(model) and not model.dynamic else 1, "these prices"):
+        with limits.first_of(
+            1 + len(self.times) / 8 * (recovery_decay(model) > 0 and not model.dynamic), "these prices"
+        ):
             loss, recovered = amounts(model)
         lost, batches = _expected_shares(model, self.times, loss, self.attach, self.detach)
         prices = Prices(self, lost, 1 - lost, None if batches is None else Prices(self, batches, 1 - batches))

@@ -121,8 +121,11 @@ class SmoothSum(NamedTuple):
 
 
 def smooth_sum(direct: Array, infection: Array, sectors: Sequence[Indices], grid: LossGrid) -> SmoothSum | None:
-    # Infection widens the sum, so it seldom leaves a frequency that the direct defaults alone would not.
-    count = int(live_frequencies(direct[:, None], grid, grid.size, _DEPTH)[-1]) + 4
+    # A direct default smooths the sum only where the name would have survived; else whole sectors fall, in lumps.
+    smoothing = direct.copy()
+    for names in sectors:
+        smoothing[names] *= (1 - infection[names]) ** (1 + direct[names].sum())
+    count = int(live_frequencies(smoothing[:, None], grid, grid.size, _DEPTH)[-1]) + 4
     frequencies = 2 * np.pi / grid.size * np.arange(min(count, grid.size // 2 + 1))
     parts = []
     for names in sectors:
