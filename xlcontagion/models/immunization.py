@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xlcontagion import limits
 from xlcontagion.modelling import direct_defaults
 from xlcontagion.modelling.capabilities import SupportsLossSources
 from xlcontagion.modelling.common_factor import CORRELATION, SKEW
@@ -13,7 +14,7 @@ from xlcontagion.modelling.direct_defaults import DirectDefaults, share_in_place
 from xlcontagion.modelling.parameters import DIRECT_PD
 from xlcontagion.numerics.arrays import Array, Indices
 from xlcontagion.numerics.default_times import Spreading
-from xlcontagion.numerics.direct_levels import direct_by_share
+from xlcontagion.numerics.direct_levels import direct_by_share, infected_after_each
 from xlcontagion.numerics.distributions import Distribution
 from xlcontagion.numerics.factor import Factor, NoFactor
 from xlcontagion.numerics.grids import LossGrid, loss_grid
@@ -150,5 +151,23 @@ class Immunization(DirectDefaults, SupportsLossSources):
 
     def name_effects(self, wider: Pool, times: Array, payoffs: Array, grid: LossGrid) -> Array:
         factor, (times, payoffs) = self.factor_until(times), self.from_the_starts(times, payoffs)
-        changed = self._changed_levels(wider, times, list(np.arange(self.pool.size)[:, None]))
+        changed = self._changed_immunities(wider, times)
+        if changed is None:
+            changed = self._changed_levels(wider, times, list(np.arange(self.pool.size)[:, None]))
         return attack_effects(factor, self.levels(times), changed, self.infectivity, payoffs, grid)
+
+    def _changed_immunities(self, wider: Pool, times: Array) -> Array | None:
+        """`_changed_levels` with no solving, if contagion supplies each name's share before and after each change."""
+        factor, levels, names = self.factor_until(times), self.levels(times), np.arange(self.pool.size)
+        target = wider.default_probability(times)
+        if self.share is None or factor.history or not np.all((levels[1] > 0) & (target < 1)):
+            return None
+        limits.reserve(8 * len(times) * len(names) ** 2, "every name's effect on every other")
+        moved = (1 - self.share) * target
+        before, after = infected_after_each(factor, levels[0], np.array([moved, 0 * moved]), self.infectivity)
+        changed = np.tile(levels, (2, len(names), 1, 1, 1))
+        changed[:, :, 1] = 1 - (1 - levels[1]) * before / np.maximum(after, 1e-300)
+        changed[0, names, 0, :, names] = moved.T
+        changed[0, names, 1, :, names] = 1 - (target - moved).T / np.maximum(after[0, names, :, names], 1e-300)
+        changed[1, names, 1, :, names] = levels[1].T
+        return changed if np.all(changed[:, :, 1] >= 0) else None

@@ -80,6 +80,28 @@ def _infected(average: FactorAverage, conditional: Array, infectivity: Array, co
     return average(others)
 
 
+def infected_after_each(factor: Factor, direct: Array, changes: Array, infectivity: Array) -> tuple[Array, Array]:
+    """`infected`; and the same by change, name i, date and name, when name i alone takes its figure from a change.
+
+    In each state that multiplies the probability that no other name attacks, so all pairs are one product of matrices.
+    """
+    names = np.arange(direct.shape[1])
+    before, after = np.empty(direct.shape), np.empty((len(changes), len(names), *direct.shape))
+    for dates in date_runs(*direct.shape):
+        average = FactorAverage(factor, direct[dates], *changes[:, dates])
+        now = average.conditional(direct[dates])
+        attacked = _attacked(now, infectivity, np.ones(len(names), dtype=int))
+        before[dates] = average((1 - now) * attacked)
+        spared = (average.masses[:, None, None] * (1 - now) * (1 - attacked)).swapaxes(0, 1)
+        for found, change in zip(after, changes[:, dates], strict=True):
+            then = average.conditional(change)
+            more = (then - now) * infectivity / np.maximum(1 - now * infectivity, 1e-16)
+            by_date = before[dates, None] + more.transpose(1, 2, 0) @ spared
+            by_date[:, names, names] = average((1 - then) * attacked)
+            found[:, dates] = by_date.swapaxes(0, 1)
+    return before, after
+
+
 def refined_direct(factor: Factor, target: Array, exposure: Array, infectivity: Array, start: Array) -> Array:
     """The direct probabilities that give the `target` under a factor, as nearly as any do, from a `start` near them."""
     firsts, kinds, counts = distinct_columns(target, exposure, infectivity, *factor.history)
