@@ -19,7 +19,7 @@ from workbooks.source.kit.styles import (
     WHOLE,
 )
 from workbooks.source.parts import GAP
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
+from xlcontagion.hosts.addresses import Area
 
 STATUS = '=show_status_of_the_fit&" (the fit on the Calibrate sheet)"'
 FITTING = (

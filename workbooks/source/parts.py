@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from workbooks.source.kit.charts import Axis
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import PERCENT, PERCENT_1, PERCENT_2, PERCENT_3, TEXT, TWO
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.sheet.declarations import functions
 
 GAP = 14

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from workbooks.source import parts
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template
 from workbooks.source.kit.styles import GENERAL, TEXT, WHOLE
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.sheet.schemas.portfolios import portfolio_kind
 from xlcontagion.sheet.tables.mappings import IGNORE, Entry
 

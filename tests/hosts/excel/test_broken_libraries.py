@@ -1,4 +1,4 @@
-"""`doctor` and `uninstall` are wanted most when a library is broken, so they must need none."""
+"""What must work without a library. `doctor` and `uninstall` are wanted most when one is broken, so need none."""
 
 import subprocess
 import sys
@@ -71,3 +71,10 @@ def test_the_help_lists_every_button_though_it_cannot_import_them(capsys):
     with pytest.raises(SystemExit):
         cli.main(["calc", "--help"])
     assert ", ".join(ACTIONS) in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_addins_server_starts_without_the_libraries_that_read_files():
+    unwanted = ["formualizer", "lxml", "pandas", "python_calamine", "scipy"]  # each would delay the first formula
+    script = f"import sys; sys.modules.update(dict.fromkeys({unwanted})); import xlcontagion.udfs"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")

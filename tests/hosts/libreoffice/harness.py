@@ -17,8 +17,8 @@ import pytest
 from lxml import etree
 
 from tests.hosts.libreoffice.server import INNER
+from xlcontagion.hosts.addresses import Area, cell_name, parse_area
 from xlcontagion.hosts.workbook import read_sheets
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, cell_name, parse_area
 from xlcontagion.sheet.declarations import functions
 
 HERE = Path(__file__).parent

@@ -16,9 +16,9 @@ import xlsxwriter
 
 from tests.hosts.libreoffice import harness
 from tests.hosts.libreoffice.examples import EXAMPLES
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.hosts.workbook import Workbook, read_sheets
 from xlcontagion.hosts.workbook.engine import proof
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, ErrorValue
 
 EMPTY_TEXT = '=""'

@@ -10,7 +10,7 @@ from typing import Any
 
 from workbooks.source.kit.charts import Chart
 from workbooks.source.kit.styles import GENERAL, TEXT
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, cell_name, parse_area
+from xlcontagion.hosts.addresses import Area, Position, cell_name, parse_area
 
 MARGIN = 12
 FIRST_ROW = 5

@@ -10,8 +10,8 @@ import xlsxwriter
 
 from workbooks.source.kit import styles
 from workbooks.source.kit.layout import Entry, Page, Template
+from xlcontagion.hosts.addresses import Area, cell_name
 from xlcontagion.hosts.excel.forwarders import button_macro, vba_project
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, cell_name
 
 CREATED = dt.datetime(2026, 1, 1)  # fixed, so that the same source gives the same file
 CURRENT_CALCULATION_ENGINE = 191029

@@ -6,7 +6,7 @@ from workbooks.source import deals, parts, pools, tapes
 from workbooks.source.kit.charts import Axis, Chart
 from workbooks.source.kit.layout import Array, Column, Field, Page, Template, inputs
 from workbooks.source.kit.styles import DATE, GENERAL, ONE, PERCENT, PERCENT_1, PERCENT_2, PERCENT_3, TEXT, TWO, WHOLE
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
+from xlcontagion.hosts.addresses import Area
 
 TODAY = 46_037  # 15 January 2026
 NOTES = (

@@ -8,10 +8,10 @@ from typing import Any
 
 from xlcontagion.errors import InputError, listing
 from xlcontagion.hosts import templates
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.hosts.excel import ADDIN_FILE, bridge
 from xlcontagion.hosts.excel.forwarders import button_macro
 from xlcontagion.hosts.workbook import Workbook
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.sheet.actions import find_action
 from xlcontagion.sheet.cells.grids import Cell
 

@@ -72,8 +72,8 @@ def snapshot_path() -> str:
 @_service
 def values_copy(sheets: str = "all", warning_lines: str | None = "") -> Grid:
     """The path of the snapshot's copy to send, and what its sender should know. XcWarningLines gives the lines."""
+    from xlcontagion.hosts.addresses import parse_area
     from xlcontagion.hosts.workbook import copies
-    from xlcontagion.hosts.workbook.xlsx.addresses import parse_area
     from xlcontagion.hosts.workbook.xlsx.package import Package
 
     warnings: dict[str, list[str]] = {}

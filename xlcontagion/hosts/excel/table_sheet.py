@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from xlcontagion.errors import InputError
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.sheet.cells.grids import Grid, is_blank
 from xlcontagion.sheet.functions.tables import likeliest_reading, table_kinds
 from xlcontagion.sheet.tables.mappings import IGNORE, Entry

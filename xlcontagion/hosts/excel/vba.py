@@ -29,10 +29,11 @@ _UNUSABLE = frozenset(
 
 def parameters(function: Function) -> list[str]:
     """The arguments' names as VBA, Python and the Function Wizard all accept them, changed as little as possible."""
-    for longest in range(40, 2, -1):
+    whole = [re.sub(r"[^a-z0-9_]", "_", each.name.lower()).lstrip("0123456789_")[:40] for each in function.arguments]
+    for longest in range(max([3, *map(len, whole)]), 2, -1):
         names: list[str] = []
-        for argument in function.arguments:
-            stem = re.sub(r"[^a-z0-9_]", "_", argument.name.lower()).lstrip("0123456789_")[:longest] or "value"
+        for spelt in whole:
+            stem = spelt[:longest] or "value"
             if stem in _UNUSABLE or keyword.iskeyword(stem):
                 stem += "_"
             numbered = (stem if number == 1 else f"{stem}_{number}" for number in count(1))

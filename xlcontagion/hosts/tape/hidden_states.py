@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from xlcontagion.hosts.workbook.xlsx.addresses import Position
+from xlcontagion.hosts.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.package import Element, Package, unescaped
 from xlcontagion.hosts.workbook.xlsx.reader import placed_rows
 from xlcontagion.sheet.cells.grids import Grid

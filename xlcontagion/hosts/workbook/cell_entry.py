@@ -7,8 +7,8 @@ from contextlib import suppress
 from decimal import Decimal
 
 from xlcontagion.errors import InputError, listing
+from xlcontagion.hosts.addresses import Position
 from xlcontagion.hosts.workbook.engine.translation import plain_area
-from xlcontagion.hosts.workbook.xlsx.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, ErrorValue, Sheet
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import moved
 from xlcontagion.limits import result_or_refusal

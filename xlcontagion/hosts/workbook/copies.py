@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from xlcontagion.errors import InputError, listing, suggest
+from xlcontagion.hosts.addresses import Area, Position, parse_area, unquoted
 from xlcontagion.hosts.workbook.engine.precedents import areas_read
 from xlcontagion.hosts.workbook.engine.translation import plain_area
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, parse_area, unquoted
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue
 from xlcontagion.hosts.workbook.xlsx.editing import Edit
 from xlcontagion.hosts.workbook.xlsx.freezing import freeze

@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from xlcontagion.errors import listing
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.hosts.printing import Figure, plain, print_table
 from xlcontagion.hosts.workbook.engine.failures import Failure
 from xlcontagion.hosts.workbook.workbook import Workbook, qualified
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue, Name
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
 from xlcontagion.sheet.cells.grids import Cell, Grid

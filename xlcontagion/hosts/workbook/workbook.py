@@ -7,11 +7,11 @@ from pathlib import Path
 from xlcontagion import limits
 from xlcontagion.errors import InputError, listing, suggest
 from xlcontagion.hosts import files
+from xlcontagion.hosts.addresses import Area, Position, parse_area, quoted, unquoted
 from xlcontagion.hosts.workbook.cell_entry import check_drop_down
 from xlcontagion.hosts.workbook.engine.calculation import Calculation, probe
 from xlcontagion.hosts.workbook.engine.failures import Failure, find_doubts, find_failures
 from xlcontagion.hosts.workbook.engine.translation import LARGE_RANGE, plain_area
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, parse_area, quoted, unquoted
 from xlcontagion.hosts.workbook.xlsx.charts import Point
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue, Name, Sheet
 from xlcontagion.hosts.workbook.xlsx.package import Package

@@ -14,7 +14,7 @@ from xml.sax.saxutils import escape, quoteattr
 import formualizer
 
 from xlcontagion.errors import InputError
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, column_letters, quoted
+from xlcontagion.hosts.addresses import Area, Position, column_letters, quoted
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue
 from xlcontagion.hosts.workbook.xlsx.package import zipped
 from xlcontagion.limits import MAX_CELLS

@@ -13,6 +13,7 @@ from functools import cached_property
 
 from xlcontagion import limits
 from xlcontagion.errors import listing
+from xlcontagion.hosts.addresses import Area, Position
 from xlcontagion.hosts.workbook.engine import adapter
 from xlcontagion.hosts.workbook.engine.evaluation import Evaluation
 from xlcontagion.hosts.workbook.engine.outcome import Outcome
@@ -21,7 +22,6 @@ from xlcontagion.hosts.workbook.engine.readers import Place, Readers, filled_by
 from xlcontagion.hosts.workbook.engine.rewriting import REPLACED
 from xlcontagion.hosts.workbook.engine.translation import Translator
 from xlcontagion.hosts.workbook.engine.xc_calls import Calls
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, Kind
 from xlcontagion.sheet.cells.grids import Cell, Grid
 from xlcontagion.sheet.cells.numbers import shown

@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 
 from xlcontagion.errors import InputError, listing
+from xlcontagion.hosts.addresses import LAST_COLUMN, LAST_ROW, Area, Position, cell_name
 from xlcontagion.hosts.workbook.engine.adapter import Engine
 from xlcontagion.hosts.workbook.engine.outcome import Outcome
 from xlcontagion.hosts.workbook.engine.replacement_functions import define_replacements
 from xlcontagion.hosts.workbook.engine.rewriting import PREFIX
 from xlcontagion.hosts.workbook.engine.translation import CALL_OURS, Translator, plain_area
 from xlcontagion.hosts.workbook.engine.xc_calls import Calls
-from xlcontagion.hosts.workbook.xlsx.addresses import LAST_COLUMN, LAST_ROW, Area, Position, cell_name
 from xlcontagion.hosts.workbook.xlsx.document import ErrorValue, Sheet
 from xlcontagion.hosts.workbook.xlsx.reader import require_calculable
 from xlcontagion.sheet.cells.grids import Cell, Grid, Result

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from xlcontagion.errors import listing
+from xlcontagion.hosts.addresses import Area, Position
 from xlcontagion.hosts.workbook.engine import adapter
 from xlcontagion.hosts.workbook.engine.outcome import Outcome
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, Document, ErrorValue, Kind
 from xlcontagion.sheet.cells.grids import Cell
 

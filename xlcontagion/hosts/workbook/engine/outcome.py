@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from xlcontagion.hosts.addresses import LAST_ROW, Area, Position
 from xlcontagion.hosts.workbook.engine.translation import Translation
-from xlcontagion.hosts.workbook.xlsx.addresses import LAST_ROW, Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, ErrorValue, Formula, Kind, Sheet
 from xlcontagion.sheet.cells.grids import Cell, Grid
 

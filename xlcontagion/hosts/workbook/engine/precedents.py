@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from xlcontagion.hosts.addresses import Area, Position
 from xlcontagion.hosts.workbook.engine.translation import Translator
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 from xlcontagion.hosts.workbook.xlsx.document import Document
 
 

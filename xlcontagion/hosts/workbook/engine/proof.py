@@ -11,9 +11,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from xlcontagion.hosts.addresses import Position
 from xlcontagion.hosts.workbook.engine.rewriting import PREFIX, Call, Part
 from xlcontagion.hosts.workbook.engine.translation import LARGE_RANGE, WIDE, plain_area
-from xlcontagion.hosts.workbook.xlsx.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.document import Document, ErrorValue
 from xlcontagion.sheet.cells.grids import Cell, Grid
 

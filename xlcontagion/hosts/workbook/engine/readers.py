@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from xlcontagion.hosts.addresses import Area, Position
 from xlcontagion.hosts.workbook.engine.outcome import Outcome
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
 
 Place = tuple[str, Position]
 

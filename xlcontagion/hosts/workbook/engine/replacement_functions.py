@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from xlcontagion.hosts.addresses import Area
 from xlcontagion.hosts.workbook.engine.adapter import Engine
 from xlcontagion.hosts.workbook.engine.rewriting import PREFIX, follows_choice, takes_each
-from xlcontagion.hosts.workbook.xlsx.addresses import Area
 from xlcontagion.hosts.workbook.xlsx.document import NOT_AVAILABLE, ErrorValue
 from xlcontagion.hosts.workbook.xlsx.formats import formatted
 from xlcontagion.limits import MAX_CELLS

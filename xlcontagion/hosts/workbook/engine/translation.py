@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
+from xlcontagion.hosts.addresses import LAST_COLUMN, LAST_ROW, Area, Position, parse_area, quoted
 from xlcontagion.hosts.workbook.engine.rewriting import PREFIX, Call, rewrite_for_engine
-from xlcontagion.hosts.workbook.xlsx.addresses import LAST_COLUMN, LAST_ROW, Area, Position, parse_area, quoted
 from xlcontagion.hosts.workbook.xlsx.document import Document, Table
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import Token, moved, tokens
 from xlcontagion.limits import MAX_CELLS

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position
+from xlcontagion.hosts.addresses import Area, Position
 from xlcontagion.sheet.cells.grids import Cell
 
 DAYS_1904 = 1462  # from Excel's usual first day to that of the 1904 date system

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from xlcontagion.hosts.workbook.xlsx.addresses import (
+from xlcontagion.hosts.addresses import (
     LAST_COLUMN,
     LAST_ROW,
     column_letters,

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from xlcontagion.errors import InputError
-from xlcontagion.hosts.workbook.xlsx.addresses import Position
+from xlcontagion.hosts.addresses import Position
 from xlcontagion.hosts.workbook.xlsx.editing import Edit, link_id, remove
 from xlcontagion.hosts.workbook.xlsx.package import TYPES, Element, Package, local
 

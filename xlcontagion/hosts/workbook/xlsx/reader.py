@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 from xlcontagion.errors import InputError
-from xlcontagion.hosts.workbook.xlsx.addresses import LAST_COLUMN, LAST_ROW, Area, Position, parse_area, parse_position
+from xlcontagion.hosts.addresses import LAST_COLUMN, LAST_ROW, Area, Position, parse_area, parse_position
 from xlcontagion.hosts.workbook.xlsx.document import DAYS_1904, Document, ErrorValue, Formula, Kind, Name, Sheet, Table
 from xlcontagion.hosts.workbook.xlsx.formats import BUILT_IN, is_date
 from xlcontagion.hosts.workbook.xlsx.formula_tokens import moved

@@ -2,7 +2,7 @@
 
 import posixpath
 
-from xlcontagion.hosts.workbook.xlsx.addresses import Area, Position, cell_name
+from xlcontagion.hosts.addresses import Area, Position, cell_name
 from xlcontagion.hosts.workbook.xlsx.charts import Lookup, refresh_chart
 from xlcontagion.hosts.workbook.xlsx.document import DAYS_1904, Document, ErrorValue, Kind, Sheet
 from xlcontagion.hosts.workbook.xlsx.formats import is_date
