@@ -17,7 +17,7 @@ IDENTIFIERS = vocabulary("id ids no nr num number row line seq code cusip isin s
 
 def stand_ins(kind: Kind, unused: Sequence[Column], table: Table) -> Iterator[tuple[str, Doubt]]:
     """Each missing field that an unused column may well hold."""
-    for field in kind.fields:
+    for field in kind.fields if unused else ():
         others = [each.name for each in kind.fields if field.name in each.instead_of]
         if not field.might_be or any(map(table.has, (field.name, *others))):
             continue

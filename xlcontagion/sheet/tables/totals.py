@@ -138,7 +138,8 @@ class _Scan:
         """The rows worth weighing: the last, lone cells, those with a label, and those without a name."""
         looked_at = list(self.places.values()) if self.name is None else [self.name]
         looked_at += [0] if self.name is None else []
-        labels = set(filter(_label_of, {row[place] for place in looked_at for row in self.rows}))
+        texts = {cell for place in set(looked_at) for row in self.rows if isinstance(cell := row[place], str)}
+        labels = set(filter(_label_of, texts))
         return {
             place
             for place, row in enumerate(self.rows)
