@@ -68,13 +68,16 @@ def test_a_copy_has_the_templates_values_formats_and_charts_and_nothing_that_run
     source, path = templates.path(name), tmp_path / "copy.xlsx"
     copy = copies.to_send(Package.open(source))
     path.write_bytes(copy.data)
-    assert contents(path) == contents(source, data_only=True)
+    (values, looks), stored = contents(path), contents(source, data_only=True)
+    listed = {cell: values.pop((sheet, cell)) for sheet, cell in list(values) if sheet == "Warnings"}
+    assert (values, {at: look for at, look in looks.items() if at[0] != "Warnings"}) == stored
+    assert bool(listed) == bool(copy.notes) == (name == "clo")  # whose Run deal has stored warnings of too few paths
+    assert all(f"Warning: {text}" in values.values() for cell, text in listed.items() if cell > "B1")
     assert charts(path) == charts(source) != {}
     assert not re.search(MACROS + rb"|<f[ >]|<dataValidation|metadata\.xml| cm=", everything(path))
     assert not {name for action in ACTIONS.values() for name in action.outputs} & {
         *openpyxl.load_workbook(path).defined_names
     }
-    assert copy.notes == []
 
 
 def test_the_copy_holds_the_new_results_and_not_the_text_that_was_replaced(run, tmp_path):
