@@ -29,7 +29,9 @@ def contents(path, **options):
     cells = [cell for sheet in openpyxl.load_workbook(path, **options) for row in sheet.iter_rows() for cell in row]
     places = {(cell.parent.title, cell.coordinate): cell for cell in cells}
     filled = {at: getattr(cell.value, "__dict__", cell.value) for at, cell in places.items() if cell.value is not None}
-    return filled, {at: (cell.number_format, cell.style_id) for at, cell in places.items() if cell.has_style}
+    by_style = {cell.style_id: cell for cell in cells if cell.has_style}  # one more style renumbers the others
+    looks = {n: repr((c.number_format, c.font, c.fill, c.border, c.alignment)) for n, c in by_style.items()}
+    return filled, {at: looks[cell.style_id] for at, cell in places.items() if cell.has_style}
 
 
 def charts(path):
