@@ -51,6 +51,7 @@ def by_scenario(model, names, chosen, book=BOOK, skew=None):
         (block("immunization", immunity=0.95, infectivity=0.1), pool(24), None, 0.01),
         (block("immunization", contagion_share=0.1, infectivity=0.4, **SKEW), pool(40), None, 0.01),
         (block("immunization", contagion_share=0.6, infectivity=0.05), pool(24), None, 0.01),  # beyond its reach
+        (block("immunization", contagion_share=0.1, infectivity=0.1), pool(520), None, 0.01),  # near the memory limit
         (block("intensity_jump", jumps=0.01), pool(6), None, 1e-6),
         (block("bet", diversity=4), pool(6), None, 1e-6),
     ],

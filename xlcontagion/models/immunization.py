@@ -162,7 +162,7 @@ class Immunization(DirectDefaults, SupportsLossSources):
         target = wider.default_probability(times)
         if self.share is None or factor.history or not np.all((levels[1] > 0) & (target < 1)):
             return None
-        limits.reserve(8 * len(times) * len(names) ** 2, "every name's effect on every other")
+        limits.reserve(2 * len(names) * levels.size, "every name's effect on every other")
         moved = (1 - self.share) * target
         before, after = infected_after_each(factor, levels[0], np.array([moved, 0 * moved]), self.infectivity)
         changed = np.tile(levels, (2, len(names), 1, 1, 1))

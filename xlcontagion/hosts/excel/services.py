@@ -8,6 +8,7 @@ from typing import Any
 from xlcontagion import __version__
 from xlcontagion.errors import InputError
 from xlcontagion.hosts import files, templates
+from xlcontagion.hosts.addresses import parse_area
 from xlcontagion.hosts.excel import scratch, table_sheet
 from xlcontagion.hosts.excel.jobs import Job
 from xlcontagion.hosts.excel.ribbon import TOOLS
@@ -72,7 +73,6 @@ def snapshot_path() -> str:
 @_service
 def values_copy(sheets: str = "all", warning_lines: str | None = "") -> Grid:
     """The path of the snapshot's copy to send, and what its sender should know. XcWarningLines gives the lines."""
-    from xlcontagion.hosts.addresses import parse_area
     from xlcontagion.hosts.workbook import copies
     from xlcontagion.hosts.workbook.xlsx.package import Package
 
